@@ -1,0 +1,5 @@
+"""Lets `python -m ionocast_cli` stand for the `ionocast` command."""
+
+from ionocast_cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""One module for each subcommand; its function `command` is the entry point."""

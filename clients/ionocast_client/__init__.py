@@ -1,0 +1,1 @@
+"""A typed client that keeps the current grid and corrects rays locally."""

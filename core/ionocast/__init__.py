@@ -1,0 +1,1 @@
+"""Ionospheric corrections with integrity bounds from a GNSS reference network."""

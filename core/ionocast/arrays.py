@@ -1,0 +1,51 @@
+"""Array types, and the base of every table that travels as NumPy columns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.floating[Any]]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
+TextArray = NDArray[np.str_]
+Floats = float | FloatArray
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile a loop with Numba, and keep the machine code on disk where a cache folder is writable."""
+    import numba
+
+    try:
+        return cast(_Function, numba.njit(cache=True, nogil=True)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(nogil=True)(function))
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """A table whose fields are arrays with one entry per row."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: slice | IntArray | BoolArray) -> Self:
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    @classmethod
+    def empty(cls) -> Self:
+        """A table with no rows."""
+        dtypes: dict[object, type] = {IntArray: np.int16, BoolArray: np.bool_, TextArray: np.str_}
+        return cls(*(np.empty(0, dtypes.get(column.type, np.float32)) for column in fields(cls)))
+
+    @classmethod
+    def concatenate(cls, tables: Sequence[Self]) -> Self:
+        """The rows of all tables, in order."""
+        filled = [table for table in tables if len(table)]
+        if len(filled) <= 1:
+            return filled[0] if filled else cls.empty()
+        return cls(*(np.concatenate([getattr(table, column.name) for table in filled]) for column in fields(cls)))

@@ -1,0 +1,1 @@
+"""What an operator can set, one module for each section of the TOML file."""

@@ -1,0 +1,1 @@
+"""File and message formats: bytes in, records out, and back."""

@@ -1,0 +1,1 @@
+"""Time, satellites, signals, geodesy and orbits."""

@@ -1,0 +1,59 @@
+"""Positions on the WGS 84 ellipsoid and directions from them. Cartesian axes are Earth-fixed, along the last axis."""
+
+import numpy as np
+
+from ionocast.arrays import FloatArray, Floats
+
+SEMI_MAJOR_AXIS_M = 6_378_137.0
+FLATTENING = 1 / 298.257223563
+EARTH_ROTATION_RAD_S = 7.2921151467e-5
+_ECCENTRICITY2 = FLATTENING * (2 - FLATTENING)
+
+
+def to_cartesian_m(lat_deg: Floats, lon_deg: Floats, height_m: Floats = 0.0) -> FloatArray:
+    """Earth-fixed position of a geodetic one."""
+    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
+    normal_m = SEMI_MAJOR_AXIS_M / np.sqrt(1 - _ECCENTRICITY2 * np.sin(lat) ** 2)
+    from_axis_m = (normal_m + height_m) * np.cos(lat)
+    z_m = (normal_m * (1 - _ECCENTRICITY2) + height_m) * np.sin(lat)
+    return np.stack(np.broadcast_arrays(from_axis_m * np.cos(lon), from_axis_m * np.sin(lon), z_m), axis=-1)
+
+
+def to_geodetic(position_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Latitude and longitude in degrees, and ellipsoidal height in metres."""
+    x_m, y_m, z_m = np.moveaxis(position_m, -1, 0)
+    from_axis_m = np.hypot(x_m, y_m)
+    lat = np.arctan2(z_m, from_axis_m * (1 - _ECCENTRICITY2))
+    for _ in range(5):
+        normal_m = SEMI_MAJOR_AXIS_M / np.sqrt(1 - _ECCENTRICITY2 * np.sin(lat) ** 2)
+        lat = np.arctan2(z_m + _ECCENTRICITY2 * normal_m * np.sin(lat), from_axis_m)
+    height_m = from_axis_m * np.cos(lat) + z_m * np.sin(lat) - SEMI_MAJOR_AXIS_M**2 / normal_m
+    return np.degrees(lat), np.degrees(np.arctan2(y_m, x_m)), height_m
+
+
+def local_axes(lat_deg: float, lon_deg: float) -> FloatArray:
+    """The east, north and up unit vectors at a place, as rows."""
+    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
+    east = [-np.sin(lon), np.cos(lon), 0.0]
+    up = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    return np.array([east, [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)], up])
+
+
+def look_angles_deg(site_m: FloatArray, targets_m: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Azimuth (clockwise from north, 0 to 360) and elevation of targets from one site."""
+    lat_deg, lon_deg, _ = to_geodetic(site_m)
+    offset_m = targets_m - site_m
+    # Not a matrix product: BLAS would round a row differently according to how many rows come with it.
+    east, north, up = ((offset_m * axis).sum(-1) for axis in local_axes(float(lat_deg), float(lon_deg)))
+    return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arctan2(up, np.hypot(east, north)))
+
+
+def wrap_deg(lon_deg: Floats) -> FloatArray:
+    """A longitude, or a difference of two, brought into -180 to 180."""
+    return np.asarray((lon_deg + 180) % 360 - 180)
+
+
+def unit_vectors(lat_deg: Floats, lon_deg: Floats) -> FloatArray:
+    """Points on the unit sphere."""
+    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
+    return np.stack(np.broadcast_arrays(np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)), axis=-1)

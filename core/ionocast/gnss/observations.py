@@ -1,0 +1,35 @@
+"""Raw code and phase, as every reader, decoder and generator hands them on."""
+
+from dataclasses import dataclass
+
+from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """A receiver at a fixed place."""
+
+    name: str
+    position_m: FloatArray | None  # Earth-fixed; None where the source gives none, or zeros
+    receiver: str = ""  # type and firmware, where known
+
+
+@dataclass(frozen=True, eq=False)
+class Observations(Columns):
+    """One row for each epoch, satellite and signal of one station, in time order. NaN is "not observed"."""
+
+    gps_s: FloatArray  # the receiver's time tag, float64
+    sat: IntArray  # see gnss.satellites
+    signal: IntArray  # see gnss.signals
+    channel: IntArray  # GLONASS frequency channel or UNKNOWN_CHANNEL; 0 for other systems
+    code_m: FloatArray
+    phase_cycles: FloatArray  # grows with range, as in RINEX
+    lost_lock: BoolArray  # the receiver says that this phase may not continue the previous one
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A stretch of one station's observations."""
+
+    station: Station
+    observations: Observations

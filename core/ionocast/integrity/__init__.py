@@ -1,0 +1,1 @@
+"""Error bounds, the monitors that guard them, and their statistics."""

@@ -1,0 +1,1 @@
+"""The ionosphere model: harmonic basis, Kalman filter and grid fit."""

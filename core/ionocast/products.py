@@ -1,0 +1,113 @@
+"""What the pipeline gives out: an Update every five minutes, and Alerts between them."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from ionocast.arrays import Columns, FloatArray, IntArray, TextArray
+from ionocast.gnss.biases import CodeBiases
+from ionocast.model.vtec_map import VtecMap
+from ionocast.sbas.grid import Grid
+
+
+class StationState(StrEnum):
+    """How the estimator treats a station."""
+
+    OK = "ok"
+    STARTING = "starting"  # heard, but its biases are not yet known well
+    SILENT = "silent"  # no rays in the last interval
+    SET_ASIDE = "set_aside"  # its rays disagree with the network and are left out
+
+
+@dataclass(frozen=True)
+class StationHealth:
+    """One station over the last update interval."""
+
+    name: str
+    monitor: bool
+    state: StationState
+    reason: str  # "" when OK
+    lat_deg: float | None
+    lon_deg: float | None
+    last_gps_s: float | None  # its newest ray
+    satellites: int
+    slips: int
+    residual_rms_tecu: float | None
+    bias_ns: float | None  # of its most used signal pair
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something an operator would want in the log."""
+
+    gps_s: float
+    kind: str  # such as "alert", "storm_began", "station_set_aside", "satellite_bias_step"
+    subject: str  # a station, a satellite, or ""
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals(Columns):
+    """Rays corrected with the grid then in force, as a user would. Errors are correction less measurement, at L1."""
+
+    gps_s: FloatArray
+    station: TextArray
+    sat: IntArray
+    error_m: FloatArray  # slant
+    sigma_uire_m: FloatArray
+    obliquity: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Fixes(Columns):
+    """What those errors do to a position, one row for each station and epoch."""
+
+    gps_s: FloatArray
+    station: TextArray
+    height_error_m: FloatArray
+    vpl_m: FloatArray
+    hpl_m: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """How the previous grid served over its interval."""
+
+    from_monitors: bool  # False: from the reference stations, before their rays entered the filter
+    residuals: Residuals
+    fixes: Fixes
+
+
+@dataclass(frozen=True, eq=False)
+class PiercePoints(Columns):
+    """Where the newest ray of each station and satellite crossed the 350 km shell."""
+
+    lat_deg: FloatArray
+    lon_deg: FloatArray
+    vtec_tecu: FloatArray
+    roti_tecu_min: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """Everything that one five-minute step produces. Arrays "by point" follow the grid's order."""
+
+    grid: Grid
+    give_terms_m: dict[str, FloatArray]  # by name, by point: their root sum of squares is GIVE before rounding up
+    roti_tecu_min: FloatArray  # by point; NaN with no ray near
+    storm: bool
+    model: VtecMap
+    biases: CodeBiases
+    stations: list[StationHealth]
+    pierce_points: PiercePoints
+    scores: Scores
+    events: list[Event]  # since the previous update, alerts apart
+
+
+@dataclass(frozen=True, eq=False)
+class Alert:
+    """A bound raised between updates."""
+
+    gps_s: float
+    grid: Grid  # now in force: same sequence, time and time-out, next revision, no bound lower
+    points: IntArray  # indices of the points that changed
+    reason: str

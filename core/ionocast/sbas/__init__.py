@@ -1,0 +1,1 @@
+"""The SBAS ionospheric grid: its points, its bounds and one published grid."""

@@ -1,0 +1,64 @@
+"""One published grid, with exactly the values that its SBAS messages carry."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.sbas.give import GIVE_M, NOT_MONITORED_GIVEI, Degradation
+
+UPDATE_INTERVAL_S = 300
+GRID_TIMEOUT_S = 600  # RTCA DO-229, message type 26
+DELAY_STEP_M = 0.125
+DO_NOT_USE_CODE = 511
+
+
+class Status(IntEnum):
+    """What a receiver may do with a grid point. `name.lower()` is the word in the API."""
+
+    OK = 0
+    NOT_MONITORED = 1
+    DO_NOT_USE = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Vertical L1 delays and their bounds. Points are in broadcast order: by band, then by number in the band."""
+
+    sequence: int  # counts updates, from 1
+    gps_s: float  # when it became available; it uses nothing observed later
+    iodi: int
+    band: IntArray
+    lat_deg: IntArray
+    lon_deg: IntArray
+    delay_code: IntArray  # steps of DELAY_STEP_M, or DO_NOT_USE_CODE
+    givei: IntArray
+    degradation: Degradation
+    revision: int = 0  # counts the alerts that have raised its bounds
+
+    @property
+    def valid_until_gps_s(self) -> float:
+        """The time-out, after which no point may be used."""
+        return self.gps_s + GRID_TIMEOUT_S
+
+    @property
+    def status(self) -> IntArray:
+        """The Status of each point."""
+        unusable = [self.delay_code == DO_NOT_USE_CODE, self.givei == NOT_MONITORED_GIVEI]
+        return np.select(unusable, [Status.DO_NOT_USE, Status.NOT_MONITORED], Status.OK)
+
+    @property
+    def usable(self) -> BoolArray:
+        """Whether each point is OK."""
+        return np.asarray((self.delay_code != DO_NOT_USE_CODE) & (self.givei != NOT_MONITORED_GIVEI))
+
+    @property
+    def delay_m(self) -> FloatArray:
+        """Vertical delay at L1; NaN where the point is not OK."""
+        return np.where(self.usable, self.delay_code * DELAY_STEP_M, np.nan)
+
+    @property
+    def give_m(self) -> FloatArray:
+        """The 99.9 % bound on the vertical error; NaN where the point is not OK."""
+        return np.where(self.usable, GIVE_M[self.givei], np.nan)

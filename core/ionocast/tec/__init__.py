@@ -1,0 +1,1 @@
+"""From one station's code and phase to levelled slant TEC."""

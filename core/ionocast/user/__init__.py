@@ -1,0 +1,1 @@
+"""What a receiver does: interpolation, protection levels and position corrections."""

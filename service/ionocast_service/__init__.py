@@ -1,0 +1,1 @@
+"""The HTTP and WebSocket API, the NTRIP caster and the dashboard."""

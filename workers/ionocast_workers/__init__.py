@@ -1,0 +1,1 @@
+"""The long-running roles: ingest, estimator and replay."""
