@@ -1,0 +1,86 @@
+"""Causal levelling of phase to code, and the rate of TEC index (ROTI)."""
+
+from typing import Any
+
+import numpy as np
+
+from ionocast.arrays import FloatArray, IntArray, compiled
+from ionocast.tec.memory import Records
+from ionocast.tec.rays import EPOCH_S
+
+_MULTIPATH_SAMPLES = 8.0  # epochs of code that are worth one independent sample
+_FIRST_CODE_NOISE_TECU2 = 2.5**2  # at the zenith, until the station has shown its own
+_FIRST_CODE_SAMPLES = 30.0
+_CODE_MEMORY_SAMPLES = 2000.0
+_OUTLIER_SIGMAS = 4.0
+_ROTI_SAMPLES = 5.0  # an exponential memory this long weighs the past as a five-minute window does
+_ROTI_GAP_S = 330.0
+
+
+def level(
+    epoch_s: FloatArray,
+    slot: IntArray,
+    system: IntArray,
+    arc: IntArray,
+    elevation_deg: FloatArray,
+    phase_tecu: FloatArray,
+    code_tecu: FloatArray,
+    satellites: Records,
+    systems: Records,
+) -> FloatArray:
+    """Three rows: what to add to each phase, the variance of that, and ROTI in TECU a minute.
+
+    The level is the arc's mean of code less phase so far, weighted by the squared sine of elevation.
+    """
+    result = np.empty((3, len(epoch_s)))
+    weight = np.sin(np.radians(elevation_deg)) ** 2
+    _level(epoch_s, slot, system, arc, weight, phase_tecu, code_tecu, satellites, systems, result)
+    return result
+
+
+@compiled
+def _level(
+    epoch_s: FloatArray,
+    slot: IntArray,
+    system: IntArray,
+    arc: IntArray,
+    weight: FloatArray,
+    phase_tecu: FloatArray,
+    code_tecu: FloatArray,
+    satellites: Records,
+    systems: Records,
+    result: FloatArray,
+) -> None:
+    for row in range(len(epoch_s)):
+        own, peers = satellites[slot[row]], systems[system[row]]
+        if not peers.code_samples:
+            peers.code_samples, peers.code_noise_tecu2 = _FIRST_CODE_SAMPLES, _FIRST_CODE_NOISE_TECU2
+        elapsed_s, offset_tecu = epoch_s[row] - own.level_s, code_tecu[row] - phase_tecu[row]
+        if elapsed_s > _ROTI_GAP_S:
+            own.rates = 0
+        if arc[row] == own.level_arc:
+            miss_tecu = offset_tecu - own.level_tecu
+            spread = 1 / weight[row] + 1 / own.level_weight
+            limit_tecu = _OUTLIER_SIGMAS * np.sqrt(peers.code_noise_tecu2 * spread)
+            miss_tecu = min(max(miss_tecu, -limit_tecu), limit_tecu)
+            peers.code_samples = min(peers.code_samples + 1, _CODE_MEMORY_SAMPLES)
+            peers.code_noise_tecu2 += (miss_tecu**2 / spread - peers.code_noise_tecu2) / peers.code_samples
+            peers.code_noise_tecu2 = max(peers.code_noise_tecu2, 0.01)
+            own.level_weight += weight[row]
+            own.level_tecu += miss_tecu * weight[row] / own.level_weight
+            _follow_rate(own, 60 * (phase_tecu[row] - own.level_phase_tecu) / elapsed_s)
+        else:
+            own.level_arc, own.level_weight, own.level_tecu = arc[row], weight[row], offset_tecu
+        own.level_s, own.level_phase_tecu = epoch_s[row], phase_tecu[row]
+        samples = 1 + max(0.0, epoch_s[row] - arc[row]) / EPOCH_S
+        result[0, row] = own.level_tecu
+        result[1, row] = peers.code_noise_tecu2 * min(samples, _MULTIPATH_SAMPLES) / own.level_weight
+        result[2, row] = np.sqrt(own.rate_tecu2_min2) if own.rates >= 3 else np.nan
+
+
+@compiled
+def _follow_rate(own: Any, rate_tecu_min: float) -> None:
+    own.rates += 1
+    gain, miss = 1 / min(own.rates, _ROTI_SAMPLES), rate_tecu_min - own.rate_tecu_min
+    own.rate_tecu_min += gain * miss
+    own.rate_tecu2_min2 = (1 - gain) * (own.rate_tecu2_min2 + gain * miss**2)

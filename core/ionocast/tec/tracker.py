@@ -1,0 +1,136 @@
+"""One station's observations in, levelled slant TEC out."""
+
+import numpy as np
+
+from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, look_angles_deg
+from ionocast.gnss.observations import Observations, Station
+from ionocast.gnss.orbits import Orbits
+from ionocast.gnss.satellites import System
+from ionocast.gnss.signals import UNKNOWN_CHANNEL, frequency_hz
+from ionocast.gnss.time import to_iso
+from ionocast.tec.levelling import level
+from ionocast.tec.memory import TrackerState
+from ionocast.tec.pairs import choose_pairs
+from ionocast.tec.rays import EPOCH_S, Rays, StationRays
+from ionocast.tec.slips import DROPPED, combine, cut_arcs
+
+__all__ = ["LOWEST_ELEVATION_DEG", "TecTracker", "TrackerState"]
+
+LOWEST_ELEVATION_DEG = 5.0
+_TAG_TOLERANCE_S = 0.09  # receivers that do not steer their clock tag epochs at x.001 or x.991 s
+_CLOCK_RESET_S = 120.0
+_GROUND_M = SEMI_MAJOR_AXIS_M - 30e3, SEMI_MAJOR_AXIS_M + 15e3
+
+
+class TecTracker:
+    """Causal: a ray depends only on what came before it, however the observations are cut into batches."""
+
+    def __init__(self, station: Station, state: TrackerState | None = None) -> None:
+        self.station = station
+        self.state = state or TrackerState()
+
+    def track(self, observations: Observations, orbits: Orbits) -> StationRays:
+        """The rays of the next whole epochs. Epochs that were tracked before are passed over."""
+        observations = self._new_epochs(observations)
+        rays, slips, problem = Rays.empty(), 0, ""
+        if len(observations):
+            rays, slips, problem = self._rays(observations, orbits)
+        return StationRays(self.station, rays, max(self.state.last_s, self.state.last_epoch_s), slips, problem)
+
+    def _new_epochs(self, observations: Observations) -> Observations:
+        if len(observations) and observations.gps_s[-1] < self.state.last_s - _CLOCK_RESET_S:
+            self.state = TrackerState()  # a clock that ran ahead was set right; waiting for it could take years
+        if len(observations) and observations.gps_s[0] <= self.state.last_s:
+            return observations[observations.gps_s > self.state.last_s]
+        return observations
+
+    def _rays(self, observed: Observations, orbits: Orbits) -> tuple[Rays, int, str]:
+        state = self.state
+        tags_s, intervals_s, epochs_s = self._thin(observed.gps_s)
+        if problem := self._position_problem():
+            return Rays.empty(), 0, problem
+        rows, channel, carrier_hz = self._usable_rows(observed, orbits)
+        slot = state.rows_of(observed.sat[rows])
+        memory = state.satellites, state.systems
+        both = np.array(choose_pairs(observed.gps_s[rows], observed.sat[rows], observed.signal[rows], slot, *memory))
+        if not both.size:
+            return Rays.empty(), 0, "no satellite has code and phase on two frequencies"
+        slot, both = slot[both[0]], rows[both]
+        first = both[0]
+        pair = 1000 * observed.signal[first].astype(np.int32) + observed.signal[both[1]]
+        samples = combine(observed.code_m[both], observed.phase_cycles[both], carrier_hz[both])
+        gps_s = observed.gps_s[first]
+        tag = np.searchsorted(tags_s, gps_s)
+        arc, slips = cut_arcs(gps_s, intervals_s[tag], slot, pair, observed.lost_lock[both].any(0), samples, memory[0])
+
+        kept = np.flatnonzero((arc != DROPPED) & (epochs_s[tag] > 0))
+        if not len(kept):
+            return Rays.empty(), slips, ""
+        assert self.station.position_m is not None
+        satellites_m = orbits.positions_m(observed.sat[first[kept]], gps_s[kept])
+        azimuth_deg, elevation_deg = look_angles_deg(self.station.position_m, satellites_m)
+        if np.isnan(elevation_deg).all():
+            return Rays.empty(), slips, f"no orbits for its satellites on {to_iso(gps_s[0])[:10]}"
+        visible = elevation_deg >= LOWEST_ELEVATION_DEG
+        kept, azimuth_deg, elevation_deg = kept[visible], azimuth_deg[visible], elevation_deg[visible]
+        first, samples, epoch_s = first[kept], samples[kept], epochs_s[tag[kept]]
+        sat = observed.sat[first].astype(np.int16)
+        level_tecu, variance_tecu2, roti_tecu_min = level(
+            epoch_s, slot[kept], sat // 100, arc[kept], elevation_deg, samples.phase_tecu, samples.code_tecu, *memory
+        )
+        rays = Rays(
+            gps_s=epoch_s,
+            sat=sat,
+            pair=pair[kept],
+            channel=channel[first].astype(np.int8),
+            arc=arc[kept],
+            azimuth_deg=azimuth_deg.astype(np.float32),
+            elevation_deg=elevation_deg.astype(np.float32),
+            stec_tecu=samples.phase_tecu + level_tecu,
+            level_tecu=level_tecu,
+            level_variance_tecu2=variance_tecu2.astype(np.float32),
+            roti_tecu_min=roti_tecu_min.astype(np.float32),
+            code_m=observed.code_m[first],
+            tag_offset_s=(gps_s[kept] - epoch_s).astype(np.float32),
+        )
+        return rays, slips, ""
+
+    def _thin(self, gps_s: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The distinct time tags, the interval before each, and the epoch that each stands for (0 for none).
+
+        An epoch takes the last tag that does not come after it, so any sampling rate and phase serves.
+        """
+        state = self.state
+        tags_s = gps_s[np.append(True, gps_s[1:] != gps_s[:-1])]
+        steps_s = np.diff(tags_s, prepend=state.last_s or tags_s[0])
+        # The shorter of two steps, so that one gap does not pass for the sampling interval
+        intervals_s = np.minimum(steps_s, np.append(state.interval_s, steps_s[:-1]))
+        epochs_s = np.ceil((tags_s - _TAG_TOLERANCE_S) / EPOCH_S) * EPOCH_S
+        epochs_s[tags_s + np.maximum(intervals_s, 2 * _TAG_TOLERANCE_S) <= epochs_s + _TAG_TOLERANCE_S] = 0
+        taken_s = np.maximum.accumulate(np.append(state.last_epoch_s, epochs_s))
+        epochs_s[epochs_s <= taken_s[:-1]] = 0
+        state.interval_s = float(steps_s[-1])
+        state.last_s, state.last_epoch_s = float(tags_s[-1]), float(taken_s[-1])
+        return tags_s, intervals_s, epochs_s
+
+    def _position_problem(self) -> str:
+        if self.station.position_m is None:
+            return "no position is known"
+        radius_m = float(np.linalg.norm(self.station.position_m))
+        if not _GROUND_M[0] < radius_m < _GROUND_M[1]:
+            return f"its position is not on the ground: {radius_m / 1000:.0f} km from the Earth's centre"
+        return ""
+
+    @staticmethod
+    def _usable_rows(observed: Observations, orbits: Orbits) -> tuple[IntArray, IntArray, FloatArray]:
+        """Rows with code, phase and a known frequency, by time and satellite; every row's channel and frequency."""
+        channel = observed.channel
+        unknown = (channel == UNKNOWN_CHANNEL) & (observed.sat // 100 == System.GLONASS)
+        if unknown.any():
+            channel = channel.copy()
+            channel[unknown] = orbits.glonass_channels(observed.sat[unknown])
+        carrier_hz = frequency_hz(observed.sat, observed.signal, channel)
+        usable: BoolArray = np.isfinite(observed.code_m + observed.phase_cycles + carrier_hz)
+        rows = np.flatnonzero(usable)
+        return rows[np.lexsort((observed.sat[rows], observed.gps_s[rows]))], channel, carrier_hz
