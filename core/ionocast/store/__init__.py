@@ -1,1 +1,33 @@
-"""The only code that knows Redis keys."""
+"""The only code that knows Redis keys. Every call may raise StoreError; connections mend themselves on the next."""
+
+from redis import RedisError as StoreError
+
+from ionocast.store.checkpoints import Checkpoint, Progress
+from ionocast.store.clock import Clock, Source
+from ionocast.store.history import Entry, Head, Sample
+from ionocast.store.leases import Lease, LeaseLostError
+from ionocast.store.rays import Delivery, Position
+from ionocast.store.status import Heartbeat, LinkHealth, worker_name
+from ionocast.store.store import ESTIMATOR_LEASE, FEED_LEASE, Store, open_store
+
+__all__ = [
+    "ESTIMATOR_LEASE",
+    "FEED_LEASE",
+    "Checkpoint",
+    "Clock",
+    "Delivery",
+    "Entry",
+    "Head",
+    "Heartbeat",
+    "Lease",
+    "LeaseLostError",
+    "LinkHealth",
+    "Position",
+    "Progress",
+    "Sample",
+    "Source",
+    "Store",
+    "StoreError",
+    "open_store",
+    "worker_name",
+]

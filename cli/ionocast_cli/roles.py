@@ -1,0 +1,35 @@
+"""How a long-running command starts: its configuration, its log and its Redis."""
+
+import signal
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ionocast.config.loader import Config
+
+ConfigOption = Annotated[
+    Path | None, typer.Option("--config", "-c", metavar="FILE", help="TOML configuration. Default: $IONOCAST_CONFIG.")
+]
+HostOption = Annotated[str | None, typer.Option(help="Address to listen on. Default: 127.0.0.1.")]
+PortOption = Annotated[int | None, typer.Option(help="HTTP port. Default: 8000.")]
+
+
+@contextmanager
+def role(name: str, path: Path | None, **overrides: Mapping[str, object]) -> Iterator["Config"]:
+    """The configuration, with logs set up and the data folder's Redis running if no other is configured."""
+    for number in (signal.SIGINT, signal.SIGTERM):  # until the role installs its own
+        signal.signal(number, lambda *_: sys.exit(0))
+
+    from ionocast.config.loader import load_config
+    from ionocast.store.embedded import embedded_server
+    from ionocast_cli.logs import start_logging
+
+    config = load_config(path, **overrides)
+    start_logging(name, config.log)
+    with embedded_server(config.store):
+        yield config
