@@ -1,10 +1,9 @@
 """Every reply that is not the thing asked for: a status, a word for programs and a sentence for people."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import orjson
-from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.responses import Response
 
@@ -50,9 +49,8 @@ def store_unreachable() -> Refusal:
     return Refusal(503, "store_unreachable", "Redis does not answer, so a raised bound could go unseen.")
 
 
-def from_validation(error: RequestValidationError) -> Refusal:
+def from_validation(errors: Sequence[Any]) -> Refusal:
     """Name each wrong field and its fault. The values are left out: they may be huge, or not expressible in JSON."""
-    errors = error.errors()
     problems = [
         f"{'.'.join(str(part)[:40] for part in problem['loc'])}: {problem['msg'].removeprefix('Value error, ')}"
         for problem in errors[:_PROBLEMS_NAMED]

@@ -1,0 +1,11 @@
+"""`ionocast api`"""
+
+from ionocast_cli.roles import ConfigOption, HostOption, PortOption, role
+
+
+def command(config: ConfigOption = None, host: HostOption = None, port: PortOption = None) -> None:
+    """Serve what the estimator publishes: REST, WebSocket, dashboard and NTRIP caster. Any number can share a Redis."""
+    with role("api", config, service={"host": host, "port": port}) as settings:
+        from ionocast_service.server import run
+
+        run(settings)

@@ -1,0 +1,115 @@
+"""One API process: HTTP, the WebSocket and the caster on one event loop, until a signal ends it."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import signal
+import socket
+import sys
+from collections.abc import Generator
+
+import uvicorn
+
+from ionocast.config.loader import Config
+from ionocast.store import Heartbeat, StoreError, open_store, worker_name
+from ionocast_service.app import create_app
+from ionocast_service.connections import limited_protocols, listen
+from ionocast_service.service import Service
+
+_HEARTBEAT_S = 5
+_SPARE_FILES = 1100  # Redis connections, and whatever else the process opens
+_LARGEST_CLIENT_MESSAGE_BYTES = 4096  # subscribers have nothing to say
+_log = logging.getLogger(__name__)
+
+
+class _Server(uvicorn.Server):
+    @contextlib.contextmanager
+    def capture_signals(self) -> Generator[None, None, None]:
+        """Drain on a signal, then return. uvicorn would raise the signal again, and the exit would not be clean."""
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self.handle_exit)
+        yield
+
+
+def run(config: Config) -> None:
+    """Serve until SIGTERM or SIGINT. Requests in progress then finish, and subscribers are told to reconnect."""
+    settings = config.service
+    _allow_open_files(2 * settings.limits.connections + _SPARE_FILES)
+    with listen(settings.host, settings.port) as listener, asyncio.Runner(loop_factory=_new_loop) as runner:
+        runner.run(_serve(config, listener))
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:
+        return asyncio.new_event_loop()
+    return uvloop.new_event_loop()
+
+
+async def _serve(config: Config, listener: socket.socket) -> None:
+    async with open_store(config.store) as store, contextlib.AsyncExitStack() as stack:
+        service = Service(config, store)
+        server = _Server(_uvicorn_config(service))
+        tasks = await stack.enter_async_context(asyncio.TaskGroup())
+        for work in (service.feed.follow(), _report(service)):
+            stack.callback(tasks.create_task(work).cancel)
+        _announce(service, listener)
+        gc.freeze()  # a full collection that walked every imported module would hold up all subscribers
+        await server.serve([listener])
+
+
+def _uvicorn_config(service: Service) -> uvicorn.Config:
+    settings = service.settings
+    return uvicorn.Config(
+        create_app(service),
+        lifespan="off",
+        backlog=4096,
+        log_config=None,
+        log_level=logging.WARNING,  # below this it logs each address asked for, which may hold a key
+        access_log=False,
+        server_header=False,
+        forwarded_allow_ips=list(settings.trusted_proxies),
+        timeout_graceful_shutdown=settings.drain_s,
+        ws_max_size=_LARGEST_CLIENT_MESSAGE_BYTES,
+        ws_per_message_deflate=False,  # it would compress each grid once for every subscriber
+        **limited_protocols(settings.limits),
+    )
+
+
+def _announce(service: Service, listener: socket.socket) -> None:
+    host, port = listener.getsockname()[:2]
+    _log.info("API is listening", extra={"url": f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"})
+    if not host.startswith(("127.", "::1")) and not (service.settings.api_keys or service.settings.operator_keys):
+        _log.warning("the API is open to other machines with no keys: anyone can see the operator's pages")
+
+
+async def _report(service: Service) -> None:
+    """Keep this replica on the list of workers, so that /metrics on any replica covers it."""
+    name, counters = worker_name("api"), service.counters
+    try:
+        while True:
+            totals = {
+                "requests": counters.replies.total(),
+                "refused_requests": sum(count for status, count in counters.replies.items() if status >= 400),
+            }
+            gauges = {"subscribers": counters.subscribers, "caster_clients": counters.caster_clients}
+            with contextlib.suppress(StoreError):  # the feed logs an outage
+                await service.store.workers.beat(Heartbeat(name, "api", dict(totals), dict(gauges)))
+            await asyncio.sleep(_HEARTBEAT_S)
+    finally:
+        with contextlib.suppress(StoreError, TimeoutError):
+            await asyncio.wait_for(service.store.workers.leave(name), 1)
+
+
+def _allow_open_files(wanted: int) -> None:
+    """The usual soft limit of 1024 is far below the limit on connections."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        allowed = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+        if 0 <= soft < allowed:
+            with contextlib.suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))

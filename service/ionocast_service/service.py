@@ -1,0 +1,31 @@
+"""What the routes of one API process share. All of it is a cache or a count: a restart loses nothing."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from ionocast.config.loader import Config
+from ionocast.store import Store
+from ionocast_service.access import Allowances, Keys
+from ionocast_service.feed import Feed
+
+
+@dataclass
+class Counters:
+    """What this process is doing, for its heartbeat and for /metrics."""
+
+    subscribers: int = 0
+    caster_clients: int = 0
+    replies: Counter[int] = field(default_factory=Counter)  # by status code
+
+
+class Service:
+    """The configuration, the store, the grid in force and the guards."""
+
+    def __init__(self, config: Config, store: Store) -> None:
+        self.config = config
+        self.settings = config.service
+        self.store = store
+        self.feed = Feed(store)
+        self.keys = Keys(self.settings)
+        self.allowances = Allowances(self.settings.limits)
+        self.counters = Counters()

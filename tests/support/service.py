@@ -1,0 +1,105 @@
+"""A real `ionocast api` process on a real Redis server."""
+
+import contextlib
+import json
+import re
+import signal
+import subprocess
+from pathlib import Path
+
+import httpx
+
+from ionocast.products import Alert
+from ionocast.store.embedded import end_with_parent
+from tests.support.needs import IONOCAST
+from tests.support.redis import RedisServer, wait_for
+
+
+class RunningService:
+    """Keywords are those of the [service] section. `http` carries the first operator key, if there is one."""
+
+    def __init__(self, folder, redis, **settings):
+        self.redis, self._settings = redis, {"port": 0} | settings
+        self._folder = Path(folder)
+        self._starts = 0
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    @property
+    def log(self):
+        return self._log_path.read_text()
+
+    def start(self):
+        """Start the process; after a `stop`, on the same ports."""
+        self._starts += 1
+        self._log_path = self._folder / f"api-{id(self)}-{self._starts}.log"
+        with self._log_path.open("w") as log:
+            self.process = subprocess.Popen(
+                [*IONOCAST, "api"],
+                env=self.redis.environment | dict(_variables("IONOCAST_SERVICE", self._settings)),
+                stdout=log,
+                stderr=log,
+                preexec_fn=end_with_parent,
+            )
+        self.port = self._settings["port"] = self._logged_port("http")
+        if "caster_port" in self._settings:
+            self.caster_port = self._settings["caster_port"] = self._logged_port("ntrip")
+        self.url, self.ws_url = f"http://127.0.0.1:{self.port}", f"ws://127.0.0.1:{self.port}/v1/stream"
+        keys = [*self._settings.get("operator_keys", ()), *self._settings.get("api_keys", ())]
+        headers = {"X-API-Key": keys[0]} if keys else {}
+        self.http = httpx.Client(base_url=self.url, headers=headers, timeout=60, trust_env=False)
+        self.http.get("/readyz")
+
+    def _logged_port(self, scheme):
+        def logged():
+            assert self.process.poll() is None, self.log
+            return re.search(rf'"{scheme}://[^"]+:(\d+)"', self.log)
+
+        return int(wait_for(logged, 120, lambda: self.log)[1])
+
+    def stop(self, number=signal.SIGTERM):
+        """The exit code. Fails if the server logged a traceback."""
+        self.http.close()
+        self.process.send_signal(number)
+        code = self.process.wait(60)
+        assert "Traceback" not in self.log, self.log.replace("\\n", "\n")
+        return code
+
+    def set_clock(self, gps_s, source="simulated", speed=1.0):
+        """Returns once the API goes by the new clock."""
+        self.redis.set_clock(gps_s, source, speed)
+        clock = self.redis.run(lambda store: store.clock.read())
+
+        def adopted():
+            earliest_s, headers, latest_s = clock.now_gps_s(), self.http.get("/healthz").headers, clock.now_gps_s()
+            shown_s = float(headers.get("Ionocast-Gps-S", "nan"))
+            return earliest_s - 0.001 <= shown_s <= latest_s + 0.001 and headers["Ionocast-Source"] == source
+
+        wait_for(adopted, what="the API to read the clock")
+
+    def publish(self, *products, samples=(), source="simulated"):
+        """Write Updates and Alerts, and set the clock to the time of the last. Returns once the API serves it."""
+        last = products[-1]
+        gps_s = last.gps_s if isinstance(last, Alert) else last.grid.gps_s
+        self.redis.set_clock(gps_s - 20, source)
+        self.redis.publish(*products, samples=samples)
+        self.set_clock(gps_s, source)  # the API reads the clock and the newest entry together
+
+
+def _variables(prefix, settings):
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            yield from _variables(f"{prefix}__{name.upper()}", value)
+        else:
+            yield f"{prefix}__{name.upper()}", value if isinstance(value, str) else json.dumps(value)
+
+
+@contextlib.contextmanager
+def running_service(folder, **settings):
+    with RedisServer(folder) as redis, RunningService(folder, redis, **settings) as service:
+        yield service
