@@ -2,10 +2,12 @@
 
 import asyncio
 import os
+import secrets
 import signal
 import socket
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -18,8 +20,11 @@ from ionocast.store.embedded import end_with_parent
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """A port from below the range that the system hands out, where no outgoing connection can take it first."""
+    while True:
+        port = 15000 + secrets.randbelow(17000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def wait_for(condition, timeout_s=60, what=None):

@@ -122,5 +122,6 @@ def make_rays(name, gps_s, place=None):
         roti_tecu_min=np.full(8, 0.05, np.float32),
         code_m=np.full(8, 2.2e7),
         tag_offset_s=np.zeros(8, np.float32),
+        range_m=np.full(8, 2.2e7),
     )
     return StationRays(Station(name, to_cartesian_m(*(place or SITES[name]))), rays, float(gps_s))

@@ -1,6 +1,6 @@
 """What lets another estimator go on where one stopped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +17,8 @@ class Checkpoint:
     run: int  # of the clock
     position: Position
     pipeline: NDArray[np.uint8]
-    # A pipeline counts from its own start. These carry its numbering on from the grids published before that.
-    sequence_offset: int = 0
-    iodi_offset: int = 0
+    due_gps_s: float = 0.0  # the time up to which it was closing epochs
+    heard_gps_s: dict[str, float] = field(default_factory=dict)  # how far each live station had reported
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """The service clock, by which every role judges whether a grid is still in force."""
 
+import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Self
@@ -32,11 +33,16 @@ class Clock:
     unix_s: float = 0.0
     speed: float = 1.0
     until_gps_s: float = 0.0  # where it drops to real time, unless the feed sets it again
+    marked: bool = False  # the feed says in the stream when an epoch is whole, so the estimator needs no deadline
 
     @classmethod
-    def fed(cls, source: Source, gps_s: float, speed: float = 1.0, *, ahead_s: float = 1e12, run: int = 0) -> Self:
-        """A clock that reads `gps_s` now, and keeps its speed for the next `ahead_s` of the data's time."""
-        return cls(source, run, gps_s, time.time(), speed, gps_s + ahead_s)
+    def fed(cls, source: Source, gps_s: float, speed: float = 1.0, *, run: int = 0, marked: bool = False) -> Self:
+        """A clock that reads `gps_s` now, and keeps its speed."""
+        return cls(source, run, gps_s, time.time(), speed, math.inf, marked)
+
+    def moved(self, gps_s: float, ahead_s: float) -> Self:
+        """This clock reading `gps_s` now, and keeping its speed for only `ahead_s` more of the data's time."""
+        return replace(self, gps_s=gps_s, unix_s=time.time(), until_gps_s=gps_s + ahead_s)
 
     def at_gps_s(self, unix_s: float) -> float:
         """The reading at a wall-clock time."""

@@ -86,7 +86,7 @@ class _Keeper(threading.Thread):
             "dir": self._folder,
             "save": "",
             "appendonly": "yes" if persistent else "no",
-            "appendfsync": "always",  # a grid that anyone has seen is on the disk
+            "appendfsync": "everysec",  # with "always" a full disk would end the server, and reading with it
             "loglevel": "warning",
         }
         return [str(program), *(word for key, value in options.items() for word in (f"--{key}", str(value)))]

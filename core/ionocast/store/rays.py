@@ -13,7 +13,7 @@ from ionocast.tec.rays import EPOCH_S, StationRays
 
 Position = str
 """A place in the stream: the ID of an entry."""
-START: Position = "0-0"
+STREAM_START: Position = "0-0"
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,11 @@ class RayStream(Part):
             )
             for entry_id, fields in entries
         ]
+
+    async def ends_with_mark(self, gps_s: float) -> bool:
+        """Whether this mark is the newest in the stream, as it is unless Redis has lost its last writes."""
+        entries = await self._call("XREVRANGE", self._keys.rays, "+", "-", "COUNT", 1)
+        return bool(entries) and float(entries[0][1].get(b"mark", "nan")) == gps_s
 
     async def newest(self, names: Sequence[str] | None = None) -> dict[str, StationRays]:
         """The last batch with rays of each station, or of the named ones, cut to its last two epochs."""

@@ -45,6 +45,7 @@ class Heartbeat:
     counters: dict[str, float] = field(default_factory=dict)
     gauges: dict[str, float] = field(default_factory=dict)
     unix_s: float = field(default_factory=time.time)
+    host: str = field(default_factory=socket.gethostname)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,18 @@
+"""`ionocast serve`"""
+
+from functools import partial
+
+from ionocast_cli.roles import ConfigOption, HostOption, PortOption, role
+
+
+def command(config: ConfigOption = None, host: HostOption = None, port: PortOption = None) -> None:
+    """Run the whole service: Redis if none is configured, ingest, the estimator and the API."""
+    with role("serve", config, service={"host": host, "port": port}) as settings:
+        from ionocast_cli.supervisor import address, claim_port, supervise
+        from ionocast_workers.running import run_until_signal
+
+        port = claim_port(settings.service.host, settings.service.port)
+        print(f"ionocast is starting at {address(settings.service.host, port)}", flush=True)
+        if not settings.ingest.stations:
+            print("No stations are configured: list them with --config, or feed it with `ionocast replay`.", flush=True)
+        run_until_signal(partial(supervise, settings, config, port))

@@ -1,0 +1,1 @@
+"""The role that turns the stream of rays into published grids."""

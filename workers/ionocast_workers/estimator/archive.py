@@ -1,0 +1,139 @@
+"""Daily files in the data folder, which outlast the history in Redis.
+
+Each product is first spooled as a file of its own. A day's standard files are then made from its spool, again and
+again as it grows, and replace the earlier ones only once they are whole.
+"""
+
+import asyncio
+import logging
+import math
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ionocast.formats.product_files import write_products
+
+from ionocast.errors import StoredDataError
+from ionocast.gnss.time import to_iso
+from ionocast.packing import pack, unpack
+from ionocast.products import Alert, Update
+from ionocast.store import Clock, Source, Store
+
+_SPOOL = ".spool"
+_REFRESH_S = 900.0
+_QUIET_S = 10.0  # a replay that has been quiet for so long has probably ended
+_RETRY_S = 60.0
+_log = logging.getLogger(__name__)
+
+
+def products_folder(data_dir: Path, clock: Clock) -> Path:
+    """Each replay has a folder of its own, named for when it began, so that it never overwrites anything."""
+    if clock.source == Source.LIVE:
+        return data_dir / "products"
+    return data_dir / clock.source.value / f"{datetime.fromtimestamp(clock.run / 1000, UTC):%Y%m%dT%H%M%SZ}"
+
+
+class Archive:
+    """A fault of the disk is logged and never stops the service. What was missed is fetched from the history later."""
+
+    def __init__(self, data_dir: Path, clock: Clock) -> None:
+        self._folder, self._is_live = products_folder(data_dir, clock), clock.source == Source.LIVE
+        self._spooled_gps_s: float | None = None
+        self._changed_s, self._written_s, self._failed_s = time.monotonic(), -math.inf, -math.inf
+        self._day_ended = False
+        self._faults: dict[str, str] = {}
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the last writes worked."""
+        return not any(self._faults.values())
+
+    async def catch_up(self, store: Store) -> None:
+        """Spool what has been published since the last call."""
+        try:
+            if self._spooled_gps_s is None:
+                names = (path.stem.partition("-")[0] for path in self._folder.glob(f"*/{_SPOOL}/*-*.bin"))
+                self._spooled_gps_s = max((float(name) for name in names if name.isdecimal()), default=0.0)
+            for entry in await store.journal.between(self._spooled_gps_s, math.inf):
+                day = self._folder / to_iso(entry.grid.gps_s)[:10]
+                path = day / _SPOOL / f"{entry.grid.gps_s:011.0f}-{entry.grid.revision:06d}.bin"
+                is_finished = (day / "messages.ems").exists() and not path.parent.exists()
+                is_new = not (is_finished or path.exists())
+                if is_new and (product := entry.alert or await store.updates.at(entry.gps_s)):
+                    await asyncio.to_thread(self._spool, path, product)
+                self._spooled_gps_s = entry.gps_s
+        except OSError as error:
+            self._note("spool", error)
+        else:
+            self._note("spool", None)
+
+    def _spool(self, path: Path, product: Update | Alert) -> None:
+        self._day_ended |= not path.parent.exists()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(".partial")
+        partial.write_bytes(pack(product))
+        _replace(partial, path)
+        self._changed_s = time.monotonic()
+
+    def refresh(self, *, at_once: bool = False) -> None:
+        """Bring the standard files up to date, if it is time to. It may run beside `catch_up`."""
+        now_s = time.monotonic()
+        is_quiet = not self._is_live and now_s > self._changed_s + _QUIET_S
+        is_time = self._day_ended or is_quiet or now_s > self._written_s + _REFRESH_S
+        if self._changed_s < self._written_s or not (at_once or (is_time and now_s > self._failed_s + _RETRY_S)):
+            return
+        self._day_ended = False
+        try:
+            spools = sorted(self._folder.glob(f"*/{_SPOOL}"))
+            for spool in spools:
+                _write_day(spool)
+                if spool != spools[-1]:
+                    shutil.rmtree(spool.rename(spool.with_name(".done")))  # never half a spool
+        except OSError as error:
+            self._failed_s = now_s
+            self._note("files", error)
+        else:
+            self._written_s = now_s
+            self._note("files", None)
+
+    def _note(self, step: str, error: OSError | None) -> None:
+        cause = (error.strerror or str(error)) if error else ""
+        if cause and cause not in self._faults.values():
+            _log.error(
+                "cannot write the daily files in %s: %s. Earlier files are unharmed and the service goes on; "
+                "what the history still holds is written once this is mended",
+                self._folder,
+                cause,
+            )
+        self._faults[step] = cause
+
+
+def _write_day(spool: Path) -> None:
+    if not any(spool.glob("*.bin")):
+        return
+    draft = spool / "draft"
+    draft.mkdir(exist_ok=True)
+    try:
+        write_products(draft, _read_spool(spool))
+        for path in draft.iterdir():
+            _replace(path, spool.parent / path.name)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _read_spool(spool: Path) -> Iterator[Update | Alert]:
+    for path in sorted(spool.glob("*.bin")):
+        try:
+            data = path.read_bytes()
+            yield unpack(Update, data) if path.stem.endswith("-000000") else unpack(Alert, data)
+        except StoredDataError as error:
+            _log.warning("%s is left out of the daily files: %s", path, error)
+
+
+def _replace(source: Path, target: Path) -> None:
+    with source.open("rb") as file:
+        os.fsync(file.fileno())
+    source.replace(target)

@@ -1,0 +1,96 @@
+"""The pipeline with its place in the stream. It knows neither Redis nor asyncio."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from ionocast.pipeline import Pipeline
+
+from ionocast.config.loader import Config
+from ionocast.products import Alert, Update
+from ionocast.sbas.grid import GRID_TIMEOUT_S
+from ionocast.store import Checkpoint, Clock, Delivery, Position, Source
+from ionocast.tec.rays import EPOCH_S, Rays, StationRays
+from ionocast_workers.estimator.closing import LONGEST_GAP_S, Closer
+
+_CLOCK_TOLERANCE_S = EPOCH_S + 5.0  # an epoch may stand for a time tag up to 30 s before it
+_log = logging.getLogger(__name__)
+
+
+class Engine:
+    """One run of the pipeline, from a cold start or a checkpoint."""
+
+    def __init__(self, config: Config, run: int, position: Position, resumed: Checkpoint | None = None) -> None:
+        """Raises an IonocastError if the checkpoint cannot be used."""
+        settings = config.pipeline
+        self.pipeline = Pipeline.restore(resumed.pipeline.tobytes(), settings) if resumed else Pipeline(settings)
+        self.run, self.position = run, position
+        self.due_gps_s = resumed.due_gps_s if resumed else -math.inf
+        self._closer = Closer(config.estimator, resumed.heard_gps_s if resumed else {})
+        self._out_of_time: set[str] = set()
+
+    @property
+    def has_work(self) -> bool:
+        """Whether an epoch is due and not yet closed."""
+        return self.due_gps_s >= (self.pipeline.gps_s or 0) // EPOCH_S * EPOCH_S + EPOCH_S
+
+    @property
+    def is_out_of_date(self) -> bool:
+        """Whether it would take hours of empty updates to reach the present."""
+        return self.pipeline.gps_s is not None and self.due_gps_s > self.pipeline.gps_s + LONGEST_GAP_S
+
+    def take(self, deliveries: Iterator[Delivery], clock: Clock, counters: Counter[str]) -> bool:
+        """Buffer deliveries up to the next mark. Returns whether it stopped at one."""
+        for delivery in deliveries:
+            self.position = delivery.position
+            if delivery.mark_gps_s is not None:
+                self.due_gps_s = max(self.due_gps_s, delivery.mark_gps_s)
+                return True
+            if delivery.batch is None or not math.isfinite(delivery.batch.until_gps_s):
+                counters["damaged_batches"] += 1
+            else:
+                arrival_s = clock.at_gps_s(delivery.unix_s) if clock.source == Source.LIVE else clock.now_gps_s()
+                self._take(delivery.batch, clock, arrival_s, counters)
+        return False
+
+    def _take(self, batch: StationRays, clock: Clock, arrival_gps_s: float, counters: Counter[str]) -> None:
+        name, closed_s, lead_s = batch.station.name, self.pipeline.gps_s, batch.until_gps_s - arrival_gps_s
+        if batch.until_gps_s - clock.now_gps_s() > _CLOCK_TOLERANCE_S:
+            counters["future_batches"] += 1
+            self._refuse(batch, f"its time tags are {lead_s:.0f} s ahead of the service clock")
+            return
+        too_old_s = arrival_gps_s - GRID_TIMEOUT_S if closed_s is None else closed_s
+        if batch.until_gps_s <= too_old_s and len(batch.rays):
+            counters["late_batches"] += 1
+        if batch.until_gps_s < too_old_s - EPOCH_S and not clock.marked:
+            if closed_s is not None:
+                self._closer.hear(name, batch.until_gps_s)
+            self._refuse(batch, f"its observations arrive {-lead_s:.0f} s late, after their epoch has closed")
+            return
+        self._out_of_time.discard(name)
+        counters["rays"] += len(batch.rays)
+        self._closer.hear(name, batch.until_gps_s)
+        self.pipeline.add(batch)
+
+    def _refuse(self, batch: StationRays, problem: str) -> None:
+        """Leave the rays out, but let the station's health say why."""
+        if batch.station.name not in self._out_of_time:
+            self._out_of_time.add(batch.station.name)
+            _log.warning("rays are left out: %s", problem, extra={"station": batch.station.name})
+        if self.pipeline.gps_s is not None:
+            self.pipeline.add(replace(batch, rays=Rays.empty(), until_gps_s=self.pipeline.gps_s, problem=problem))
+
+    def look_at_clock(self, clock: Clock, wall_s: float, *, caught_up: bool) -> None:
+        """Work out which epochs are due, unless the feed marks them."""
+        if not clock.marked:
+            due_s = self._closer.due_gps_s(self.pipeline.gps_s, clock.now_gps_s(), wall_s, caught_up=caught_up)
+            self.due_gps_s = max(self.due_gps_s, due_s)
+
+    def advance(self) -> Iterator[tuple[Update | Alert, Checkpoint]]:
+        """Close the epochs that are due. Each product comes with the state just after it."""
+        for product in self.pipeline.advance(self.due_gps_s):
+            state = np.frombuffer(self.pipeline.checkpoint(), np.uint8)
+            yield product, Checkpoint(self.run, self.position, state, self.due_gps_s, dict(self._closer.heard_gps_s))

@@ -1,0 +1,1 @@
+"""Recorded or simulated observations, fed to a running service on the data's own time."""
