@@ -123,5 +123,6 @@ def make_rays(name, gps_s, place=None):
         code_m=np.full(8, 2.2e7),
         tag_offset_s=np.zeros(8, np.float32),
         range_m=np.full(8, 2.2e7),
+        code_noise_tecu=np.full(8, 2.0, np.float32),
     )
     return StationRays(Station(name, to_cartesian_m(*(place or SITES[name]))), rays, float(gps_s))
