@@ -39,8 +39,8 @@ class Columns:
     @classmethod
     def empty(cls) -> Self:
         """A table with no rows."""
-        dtypes: dict[object, type] = {IntArray: np.int16, BoolArray: np.bool_, TextArray: np.str_}
-        return cls(*(np.empty(0, dtypes.get(column.type, np.float32)) for column in fields(cls)))
+        dtypes: dict[object, type] = {IntArray: np.int64, BoolArray: np.bool_, TextArray: np.str_}
+        return cls(*(np.empty(0, dtypes.get(column.type, np.float64)) for column in fields(cls)))
 
     @classmethod
     def concatenate(cls, tables: Sequence[Self]) -> Self:

@@ -15,7 +15,7 @@ class StationState(StrEnum):
     OK = "ok"
     STARTING = "starting"  # heard, but its biases are not yet known well
     SILENT = "silent"  # no rays in the last interval
-    SET_ASIDE = "set_aside"  # its rays disagree with the network and are left out
+    SET_ASIDE = "set_aside"  # found faulty: its rays are left out
 
 
 @dataclass(frozen=True)

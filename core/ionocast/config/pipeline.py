@@ -16,18 +16,25 @@ class ModelSettings(Section):
 
     degree: int = Field(15, ge=1, le=30)
     """Highest degree of the harmonics."""
-    order: int = Field(15, ge=0, le=30)
+    order: int = Field(10, ge=0, le=30)
     """Highest order; no more than the degree is used."""
     shell_heights_km: tuple[Annotated[float, Field(ge=100, le=5000)], ...] = Field(
         (300.0, 800.0), min_length=1, max_length=4
     )
     """Heights of the thin shells, the main one first."""
+    plasmasphere: bool = True
+    """Estimate the plasmasphere above the shells, which would otherwise pass for receiver bias."""
     renewal_s: int = Field(300, ge=300, le=7200, multiple_of=300)
     """How often the coefficients are renewed. The grid follows them every 300 s."""
     grid_fit: bool = True
     """Fit the grid to slant delays as a receiver interpolates it; otherwise sample the model at the grid points."""
     bounds: Literal["full", "covariance"] = "full"
     """All GIVE terms and the monitor between updates, or the filter's covariance alone, which is no safe bound."""
+
+    @property
+    def highest_order(self) -> int:
+        """The order that is used."""
+        return min(self.order, self.degree)
 
 
 class PipelineSettings(Section):
@@ -37,7 +44,7 @@ class PipelineSettings(Section):
     """West, south, east and north limits of the grid in degrees. Unset, it follows the stations."""
     monitors: tuple[str, ...] = ()
     """Stations that never feed the grid, and score it as a user would."""
-    elevation_mask_deg: float = Field(10.0, ge=5, le=45)
+    elevation_mask_deg: float = Field(5.0, ge=5, le=45)
     """Lower rays are left out of the model."""
     orbit_clock_sigma_m: float = Field(0.684, ge=0, le=50)
     """Assumed orbit and clock bound (UDREI 4) in protection levels and availability. ionocast does not provide one."""
@@ -59,6 +66,10 @@ class PipelineSettings(Section):
 
 PRESETS = {
     "default": ModelSettings(),
-    "brunini-2008": ModelSettings(degree=6, order=2, shell_heights_km=(450,), grid_fit=False, bounds="covariance"),
-    "lpim": ModelSettings(shell_heights_km=(450,), renewal_s=3600, grid_fit=False, bounds="covariance"),
+    "brunini-2008": ModelSettings(
+        degree=6, order=2, shell_heights_km=(450,), plasmasphere=False, grid_fit=False, bounds="covariance"
+    ),
+    "lpim": ModelSettings(
+        order=15, shell_heights_km=(450,), plasmasphere=False, renewal_s=3600, grid_fit=False, bounds="covariance"
+    ),
 }

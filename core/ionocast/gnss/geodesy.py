@@ -53,6 +53,11 @@ def wrap_deg(lon_deg: Floats) -> FloatArray:
     return np.asarray((lon_deg + 180) % 360 - 180)
 
 
+def chords_km(first: FloatArray, second: FloatArray) -> FloatArray:
+    """Straight distance on the ground from each of the first unit vectors (rows) to each of the second (columns)."""
+    return np.asarray(SEMI_MAJOR_AXIS_M / 1000 * np.sqrt(np.maximum(2 - 2 * (first @ second.T), 0)))
+
+
 def unit_vectors(lat_deg: Floats, lon_deg: Floats) -> FloatArray:
     """Points on the unit sphere."""
     lat, lon = np.radians(lat_deg), np.radians(lon_deg)

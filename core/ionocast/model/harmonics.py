@@ -37,3 +37,38 @@ def harmonic_basis(lat_deg: FloatArray, lon_deg: FloatArray, degree: int, order:
             rows *= np.cos(m * lon)
         row += len(rows)
     return basis.T
+
+
+@functools.cache
+def _latitude_waves(degree: int, order: int) -> FloatArray:
+    """Each term's Legendre function as a series in cos(k colatitude) and sin(k colatitude), which is exact."""
+    degrees, orders = harmonic_terms(degree, order)
+    lat_deg = np.linspace(-90, 90, 4 * degree + 3)
+    cosine_column = {term: column for column, term in enumerate(zip(degrees, orders, strict=True))}
+    columns = [cosine_column[term] for term in zip(degrees, abs(orders), strict=True)]
+    legendre = harmonic_basis(lat_deg, 0 * lat_deg, degree, order)[:, columns]
+    waves = _waves(90 - lat_deg, degree).T
+    series = np.zeros((2 * degree + 2, len(degrees)))
+    for parity, half in enumerate((slice(degree + 1), slice(degree + 1, None))):
+        terms = orders % 2 == parity
+        series[half, terms] = np.linalg.lstsq(waves[:, half], legendre[:, terms], rcond=None)[0]
+    return series
+
+
+def _waves(angle_deg: FloatArray, highest: int) -> FloatArray:
+    """Rows cos(k angle) for k = 0 to highest, then sin(k angle) likewise."""
+    powers = np.ones((highest + 1, len(angle_deg)), complex)
+    turn = np.exp(1j * np.radians(angle_deg, dtype=float))
+    for k in range(highest):
+        np.multiply(powers[k], turn, out=powers[k + 1])
+    return np.vstack([powers.real, powers.imag])
+
+
+def harmonic_sum(
+    coefficients: FloatArray, lat_deg: FloatArray, lon_deg: FloatArray, degree: int, order: int
+) -> FloatArray:
+    """The series at each point: `harmonic_basis(...) @ coefficients`, without the cost of forming the basis."""
+    orders = harmonic_terms(degree, order)[1]
+    longitude_wave = np.eye(2 * order + 2)[np.where(orders < 0, order + 1 - orders, orders)]
+    double_series = (_latitude_waves(degree, order) * coefficients) @ longitude_wave
+    return np.asarray(((double_series.T @ _waves(90 - lat_deg, degree)) * _waves(lon_deg, order)).sum(0))

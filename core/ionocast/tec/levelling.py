@@ -11,7 +11,7 @@ from ionocast.tec.rays import EPOCH_S
 _MULTIPATH_SAMPLES = 8.0  # epochs of code that are worth one independent sample
 _FIRST_CODE_NOISE_TECU2 = 2.5**2  # at the zenith, until the station has shown its own
 _FIRST_CODE_SAMPLES = 30.0
-_CODE_MEMORY_SAMPLES = 2000.0
+_CODE_MEMORY_SAMPLES = 300.0
 _OUTLIER_SIGMAS = 4.0
 _ROTI_SAMPLES = 5.0  # an exponential memory this long weighs the past as a five-minute window does
 _ROTI_GAP_S = 330.0
@@ -28,11 +28,11 @@ def level(
     satellites: Records,
     systems: Records,
 ) -> FloatArray:
-    """Three rows: what to add to each phase, the variance of that, and ROTI in TECU a minute.
+    """Four rows: what to add to each phase, the variance of that, ROTI in TECU a minute, and the code's noise.
 
     The level is the arc's mean of code less phase so far, weighted by the squared sine of elevation.
     """
-    result = np.empty((3, len(epoch_s)))
+    result = np.empty((4, len(epoch_s)))
     weight = np.sin(np.radians(elevation_deg)) ** 2
     _level(epoch_s, slot, system, arc, weight, phase_tecu, code_tecu, satellites, systems, result)
     return result
@@ -76,6 +76,7 @@ def _level(
         result[0, row] = own.level_tecu
         result[1, row] = peers.code_noise_tecu2 * min(samples, _MULTIPATH_SAMPLES) / own.level_weight
         result[2, row] = np.sqrt(own.rate_tecu2_min2) if own.rates >= 3 else np.nan
+        result[3, row] = np.sqrt(peers.code_noise_tecu2)
 
 
 @compiled

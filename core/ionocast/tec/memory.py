@@ -17,7 +17,7 @@ SATELLITE_FIELDS = np.dtype([(name, float) for name in (
     "seen_s", "rank", "rank_seen_s",
     # The arc, up to its last accepted sample
     "pair", "arc", "samples", "last_s", "phase_tecu", "rate_tecu_s", "miss_tecu2",
-    "wide_lane_cycles", "wide_lane_cycles2", "code_less_phase_tecu", "code_less_phase_tecu2",
+    "flagged_share", "wide_lane_cycles", "wide_lane_cycles2", "code_less_phase_tecu", "code_less_phase_tecu2",
     # A doubtful sample, held until the next one explains it
     "held_s", "held_phase_tecu", "held_code_says_slip",
     # Levelling and the rate of TEC, on the thinned epochs

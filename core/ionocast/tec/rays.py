@@ -28,6 +28,8 @@ class Rays(Columns):
     roti_tecu_min: FloatArray  # standard deviation of the recent rate of TEC; NaN until it is known
     code_m: FloatArray  # pseudorange of the first signal, for differential corrections
     tag_offset_s: FloatArray  # the receiver's time tag for `code_m`, less `gps_s`
+    range_m: FloatArray  # distance to where the satellite is at that tag, to check the station's position
+    code_noise_tecu: FloatArray  # recent scatter of code about phase in this station and system, at the zenith
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,7 @@ _JUMP_SIGMAS = 5.0
 _FIRST_RATE_SIGMA_TECU_S = 0.02
 _RATE_MEMORY_S = 60.0
 _CODE_MEMORY_SAMPLES = 30.0
+_IDLE_FLAG_SHARE = 0.12
 _CLOCK_STEP_M = SPEED_OF_LIGHT_M_S / 1000
 
 
@@ -96,7 +97,9 @@ def _cut(
         continues = pair[row] == own.pair and elapsed_s <= max(
             _LONGEST_GAP_S, 2.1 * min(interval_s[row], _LONGEST_INTERVAL_S)
         )
-        slipped = continues and lost_lock[row]
+        # Some receivers flag most epochs of a sound arc. Theirs are left to the tests on the phase itself.
+        slipped = continues and lost_lock[row] and own.flagged_share < _IDLE_FLAG_SHARE
+        own.flagged_share += 0.05 * (lost_lock[row] - own.flagged_share)
         if continues and not slipped and (jumped or code_says_slip):
             if not own.held_s:
                 own.held_s, own.held_phase_tecu, own.held_code_says_slip = now_s, phase, code_says_slip

@@ -76,7 +76,7 @@ class TecTracker:
         kept, azimuth_deg, elevation_deg = kept[visible], azimuth_deg[visible], elevation_deg[visible]
         first, samples, epoch_s = first[kept], samples[kept], epochs_s[tag[kept]]
         sat = observed.sat[first].astype(np.int16)
-        level_tecu, variance_tecu2, roti_tecu_min = level(
+        level_tecu, variance_tecu2, roti_tecu_min, code_noise_tecu = level(
             epoch_s, slot[kept], sat // 100, arc[kept], elevation_deg, samples.phase_tecu, samples.code_tecu, *memory
         )
         rays = Rays(
@@ -93,6 +93,8 @@ class TecTracker:
             roti_tecu_min=roti_tecu_min.astype(np.float32),
             code_m=observed.code_m[first],
             tag_offset_s=(gps_s[kept] - epoch_s).astype(np.float32),
+            range_m=np.linalg.norm(satellites_m[visible] - self.station.position_m, axis=1),
+            code_noise_tecu=code_noise_tecu.astype(np.float32),
         )
         return rays, slips, ""
 

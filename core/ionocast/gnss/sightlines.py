@@ -1,0 +1,32 @@
+"""Lines of sight from the ground, real or imagined."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionocast.arrays import Columns, FloatArray
+from ionocast.gnss.shell import SBAS_SHELL_HEIGHT_M, obliquity, pierce_point_deg
+
+
+@dataclass(frozen=True, eq=False)
+class Sightlines(Columns):
+    """A place and a direction in each row."""
+
+    lat_deg: FloatArray
+    lon_deg: FloatArray
+    azimuth_deg: FloatArray
+    elevation_deg: FloatArray
+
+    def pierce_deg(self, shell_height_m: float = SBAS_SHELL_HEIGHT_M) -> tuple[FloatArray, FloatArray]:
+        """Latitude and longitude where each line crosses a shell."""
+        return pierce_point_deg(self.lat_deg, self.lon_deg, self.azimuth_deg, self.elevation_deg, shell_height_m)
+
+    def obliquity(self, shell_height_m: float = SBAS_SHELL_HEIGHT_M) -> FloatArray:
+        """Slant over vertical delay in that shell."""
+        return obliquity(self.elevation_deg, shell_height_m)
+
+
+def zeniths(lat_deg: FloatArray, lon_deg: FloatArray) -> Sightlines:
+    """Lines straight up."""
+    lat_deg, lon_deg = np.asarray(lat_deg, float), np.asarray(lon_deg, float)
+    return Sightlines(lat_deg, lon_deg, np.zeros_like(lat_deg), np.full_like(lat_deg, 90.0))

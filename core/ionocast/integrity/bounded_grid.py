@@ -1,0 +1,99 @@
+"""From the filter and the newest rays to delays and bounds at the grid points."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ionocast.arrays import BoolArray, FloatArray
+from ionocast.gnss.sightlines import zeniths
+from ionocast.gnss.signals import L1_M_PER_TECU
+from ionocast.integrity.give import Evidence, Neighbourhood, give_terms_tecu
+from ionocast.integrity.monitor import Checks, raise_bounds, vertical_roti
+from ionocast.integrity.storm import irregular_points
+from ionocast.model.estimator import Estimator
+from ionocast.model.grid_fit import fit_to_model, krige
+from ionocast.model.service_area import ServiceArea
+from ionocast.network.samples import Samples
+from ionocast.sbas.give import GIVE_SIGMAS, NOT_MONITORED_GIVEI, Degradation, givei_covering
+from ionocast.sbas.grid import DELAY_STEP_M, DO_NOT_USE_CODE, UPDATE_INTERVAL_S, Grid
+
+_LARGEST_STEP_M, _STEP_UNIT_M = 1.023, 0.001  # what message type 10 can carry
+
+
+@dataclass(frozen=True, eq=False)
+class BoundedGrid:
+    """A grid, and by point what its bounds were made from."""
+
+    grid: Grid
+    give_terms_m: dict[str, FloatArray]
+    roti_tecu_min: FloatArray
+    irregular: BoolArray
+
+
+def unmonitored_grid(area: ServiceArea, sequence: int, gps_s: float, iodi: int) -> Grid:
+    """A grid with no usable point."""
+    place = area.band, area.lat_deg.astype(np.int16), area.lon_deg.astype(np.int16)
+    values = np.zeros(len(area), np.uint16), np.full(len(area), NOT_MONITORED_GIVEI, np.uint8)
+    return Grid(sequence, gps_s, iodi, *place, *values, Degradation(step_m=_LARGEST_STEP_M))
+
+
+def bounded_grid(blank: Grid, area: ServiceArea, estimator: Estimator, samples: Samples, storm: bool) -> BoundedGrid:
+    """Fill a blank grid for the interval that starts at its time, from the newest rays of the stations that feed it."""
+    stec_tecu, variance_tecu2 = estimator.calibrate(samples)
+    known = np.isfinite(stec_tecu)
+    if not known.any():
+        return BoundedGrid(blank, {}, np.full(len(area), np.nan), np.zeros(len(area), bool))
+    samples, stec_tecu, variance_tecu2 = samples[known], stec_tecu[known], variance_tecu2[known]
+    model, obliquity, footprints = estimator.map, samples.obliquity(), area.footprints(samples)
+    middle_gps_s = blank.gps_s + UPDATE_INTERVAL_S / 2
+    model_tecu = model.stec_tecu(samples, samples.gps_s)
+    residual_tecu, vertical_tecu2 = (stec_tecu - model_tecu) / obliquity, variance_tecu2 / obliquity**2
+    fit = fit_to_model(area, model, samples, middle_gps_s)
+    start_tecu, end_tecu = (
+        model.vtec_tecu(area.lat_deg, area.lon_deg, blank.gps_s + s) for s in (0, UPDATE_INTERVAL_S)
+    )
+    if estimator.settings.grid_fit:
+        vtec_tecu = np.maximum(fit.vtec_tecu + krige(area, footprints, residual_tecu, vertical_tecu2), 0)
+    else:
+        vtec_tecu = np.maximum((start_tecu + end_tecu) / 2, 0)
+
+    evidence = Evidence(
+        footprints=footprints,
+        miss_tecu=np.nan_to_num(stec_tecu / obliquity - footprints.interpolate(vtec_tecu)),
+        surprise=(stec_tecu - model_tecu) / np.sqrt(estimator.model_noise_tecu2(samples, model_tecu) + variance_tecu2),
+        variance_tecu2=vertical_tecu2,
+        roti_tecu_min=vertical_roti(samples),
+    )
+    around = Neighbourhood(area, evidence)
+    filter_tecu = estimator.sigma_tecu(zeniths(area.lat_deg, area.lon_deg), middle_gps_s)
+    change_tecu = abs(end_tecu - start_tecu)
+    if estimator.settings.bounds == "full":
+        terms_tecu = give_terms_tecu(around, fit, vtec_tecu, filter_tecu, change_tecu / 2, storm)
+    else:
+        terms_tecu = {"filter": filter_tecu}
+    terms_m = {name: GIVE_SIGMAS * L1_M_PER_TECU * term for name, term in terms_tecu.items()}
+    give_m = np.where(around.monitored, np.linalg.norm(list(terms_m.values()), axis=0), np.nan)
+    grid = _filled(blank, vtec_tecu, give_m, change_tecu)
+
+    if estimator.settings.bounds == "full":
+        # The rays that made the grid must not already threaten it.
+        checks = Checks.of(samples, estimator, area, grid)
+        needed_m = checks[checks.threatening(grid)].needed_give_m(area)
+        terms_m["threat"] = np.sqrt(np.fmax(needed_m**2 - give_m**2, 0))
+        grid = raise_bounds(grid, needed_m)
+    terms_m = {name: np.where(around.monitored, term, np.nan).astype(np.float32) for name, term in terms_m.items()}
+    roti_tecu_min = np.where(around.monitored, around.roti_tecu_min(), np.nan)
+    return BoundedGrid(grid, terms_m, roti_tecu_min, irregular_points(around))
+
+
+def _filled(blank: Grid, vtec_tecu: FloatArray, give_m: FloatArray, change_tecu: FloatArray) -> Grid:
+    givei = givei_covering(give_m)
+    monitored = givei != NOT_MONITORED_GIVEI
+    # A delay too large for the message is do-not-use, never a smaller delay.
+    code = np.where(monitored, np.minimum(np.rint(vtec_tecu * L1_M_PER_TECU / DELAY_STEP_M), DO_NOT_USE_CODE), 0)
+    # A receiver that misses the next grid goes on with this one, while the ionosphere moves one more interval.
+    step_m = 0.1 + L1_M_PER_TECU * change_tecu[monitored].max(initial=0)
+    degradation = Degradation(
+        step_m=min(round(float(np.ceil(step_m / _STEP_UNIT_M)) * _STEP_UNIT_M, 3), _LARGEST_STEP_M)
+    )
+    return replace(blank, delay_code=code.astype(np.uint16), givei=givei, degradation=degradation)

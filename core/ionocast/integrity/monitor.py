@@ -1,0 +1,72 @@
+"""Checking rays against the grid in force, and raising the bounds that they threaten."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ionocast.arrays import FloatArray, IntArray
+from ionocast.gnss.geodesy import chords_km
+from ionocast.gnss.signals import L1_M_PER_TECU
+from ionocast.model.estimator import Estimator
+from ionocast.model.service_area import Footprints, ServiceArea
+from ionocast.network.samples import Samples
+from ionocast.sbas.give import GIVE_M, GIVE_SIGMAS, GIVE_VARIANCE_M2, NOT_MONITORED_GIVEI, givei_covering
+from ionocast.sbas.grid import DO_NOT_USE_CODE, Grid
+
+THREAT_SIGMAS = 2.6  # an error this large at a station leaves too little room for the users around it
+RAISED_SIGMAS = 1.8  # what it amounts to under the raised bound
+CALIBRATION_SIGMAS = 2.0  # this much of a ray's miss may be its own
+ROTI_MIN = 2.5  # a ROTI of 1 TECU a minute counts as an error of this many TECU
+REACH_KM = 800.0
+
+
+@dataclass(frozen=True, eq=False)
+class Checks(Footprints):
+    """Rays set against a grid. Errors are vertical, at L1, grid less measurement; NaN where there is no comparison."""
+
+    error_m: FloatArray
+    threat_m: FloatArray  # the part that the ray's calibration cannot explain, or what its ROTI implies
+    calibration_tecu: FloatArray  # the standard deviation of that calibration, slant
+
+    @classmethod
+    def of(cls, samples: Samples, estimator: Estimator, area: ServiceArea, grid: Grid) -> Self:
+        """Correct the samples as a receiver would."""
+        footprints, obliquity = area.footprints(samples, grid.givei != NOT_MONITORED_GIVEI), samples.obliquity()
+        stec_tecu, variance_tecu2 = estimator.calibrate(samples)
+        error_m = footprints.interpolate(grid.delay_m) - L1_M_PER_TECU * stec_tecu / obliquity
+        own_m = CALIBRATION_SIGMAS * L1_M_PER_TECU * np.sqrt(variance_tecu2) / obliquity
+        flicker_m = ROTI_MIN * L1_M_PER_TECU * vertical_roti(samples)
+        threat_m = np.where(footprints.covered, np.fmax(abs(error_m) - own_m, flicker_m), np.nan)
+        return cls(
+            footprints.point, footprints.weight, footprints.direction, error_m, threat_m, np.sqrt(variance_tecu2)
+        )
+
+    def sigma_m(self, grid: Grid) -> FloatArray:
+        """The grid's vertical standard deviation for each ray."""
+        return np.sqrt(self.interpolate(np.where(grid.usable, GIVE_VARIANCE_M2[grid.givei], np.nan)))
+
+    def threatening(self, grid: Grid) -> IntArray:
+        """The rays that come too close to the grid's bound."""
+        return np.flatnonzero(self.threat_m > THREAT_SIGMAS * self.sigma_m(grid))
+
+    def needed_give_m(self, area: ServiceArea) -> FloatArray:
+        """The GIVE that these rays call for: in full at the corners of their cells, and fading beyond."""
+        share = np.exp(-((chords_km(self.direction, area.directions) / REACH_KM) ** 2))
+        np.put_along_axis(share, np.where(self.weight > 0, self.point, share.argmax(1)[:, None]), 1.0, axis=1)
+        return np.asarray(GIVE_SIGMAS / RAISED_SIGMAS * (share * self.threat_m[:, None]).max(0, initial=0))
+
+
+def vertical_roti(samples: Samples) -> FloatArray:
+    """ROTI reduced to the zenith, and zero where unknown. Low rays also gather phase noise, hence the power."""
+    return np.asarray(np.nan_to_num(samples.roti_tecu_min) / samples.obliquity() ** 1.5)
+
+
+def raise_bounds(grid: Grid, needed_give_m: FloatArray) -> Grid:
+    """The grid with no usable point's GIVE below what is needed. Past the table's end a point becomes do-not-use."""
+    largest = NOT_MONITORED_GIVEI - 1
+    givei = np.where(
+        grid.usable, np.maximum(grid.givei, np.minimum(givei_covering(needed_give_m), largest)), grid.givei
+    )
+    delay_code = np.where(grid.usable & (needed_give_m > GIVE_M[largest]), DO_NOT_USE_CODE, grid.delay_code)
+    return replace(grid, givei=givei.astype(np.uint8), delay_code=delay_code.astype(np.uint16))

@@ -1,0 +1,56 @@
+"""Scoring the grid in force as a user would."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionocast.arrays import Columns, FloatArray, IntArray
+from ionocast.integrity.monitor import Checks
+from ionocast.network.roster import Member
+from ionocast.network.samples import Samples
+from ionocast.products import Fixes, Residuals, Scores
+from ionocast.sbas.grid import Grid
+
+SCORED_ELEVATION_DEG = 10.0
+_SETTLED_TECU = 3.0  # a ray calibrated worse than this would score its own error, not the grid's
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredRays(Columns):
+    """Slant errors and bounds at L1."""
+
+    station: IntArray
+    gps_s: FloatArray
+    sat: IntArray
+    azimuth_deg: FloatArray
+    elevation_deg: FloatArray
+    obliquity: FloatArray
+    error_m: FloatArray
+    sigma_m: FloatArray
+
+
+def scored_rays(samples: Samples, checks: Checks, grid: Grid) -> ScoredRays:
+    """Those of the checked rays that a user would have corrected with this grid."""
+    obliquity = samples.obliquity()
+    error_m, sigma_m = checks.error_m * obliquity, checks.sigma_m(grid) * obliquity
+    rays = ScoredRays(
+        samples.station,
+        samples.gps_s,
+        samples.sat,
+        samples.azimuth_deg,
+        samples.elevation_deg,
+        obliquity,
+        error_m,
+        sigma_m,
+    )
+    settled = checks.calibration_tecu < _SETTLED_TECU
+    return rays[np.isfinite(error_m + sigma_m) & settled & (samples.elevation_deg >= SCORED_ELEVATION_DEG)]
+
+
+def scores(rays: ScoredRays, members: list[Member], from_monitors: bool, orbit_clock_sigma_m: float) -> Scores:
+    """The rays' residuals, and what they do to each station's height at each epoch."""
+    rays = rays[np.lexsort((rays.sat, rays.station, rays.gps_s))]
+    numbers = [member.number for member in members]
+    station = np.array([member.name for member in members], str)[np.searchsorted(numbers, rays.station)]
+    residuals = Residuals(rays.gps_s, station, rays.sat.astype(np.int16), rays.error_m, rays.sigma_m, rays.obliquity)
+    return Scores(from_monitors, residuals, Fixes.empty())

@@ -1,0 +1,137 @@
+"""Code biases in TECU, with the sign of their effect on measured slant TEC.
+
+Satellites and the core stations' receivers are states of the filter. Every other receiver is a follower: its bias is
+averaged against the map, and has no say in it. That keeps the filter's size bounded in a network of any size.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
+from ionocast.gnss.satellites import System
+from ionocast.gnss.time import DAY_S
+from ionocast.model.bias_keys import Kind, bias_keys, datum_of, kind_of, sat_of, station_of
+from ionocast.model.kalman import ABSENT, Kalman, find_keys
+from ionocast.network.samples import Samples
+
+SATELLITE_SIGMA_TECU = 15.0
+RECEIVER_SIGMA_TECU = 100.0
+SATELLITE_WALK_TECU2_S = 0.2**2 / DAY_S
+RECEIVER_WALK_TECU2_S = 0.5**2 / DAY_S
+_JOINT_RECEIVERS = 300
+_JOINT_GLONASS_STATIONS = 14  # each brings a bias for every channel
+_FOLLOWER_MEMORY_S = 6 * 3600.0
+_FOLLOWER_CORRELATION = 12.0  # updates whose errors are worth one independent one
+_FORGET_AFTER_S = 3 * DAY_S
+
+
+@dataclass(frozen=True, eq=False)
+class BiasRows(Columns):
+    """Biases by key. For a state of the filter, the value and variance here are copies."""
+
+    keys: IntArray
+    value_tecu: FloatArray
+    variance_tecu2: FloatArray
+    since_gps_s: FloatArray
+    seen_gps_s: FloatArray
+
+
+@dataclass(eq=False)
+class Biases:
+    """Every bias that is known, and the priors of those to come."""
+
+    rows: BiasRows = field(default_factory=BiasRows.empty)
+
+    def admit(self, kalman: Kalman, samples: Samples, core: IntArray, priors: BiasRows, gps_s: float) -> None:
+        """Give new satellites and receivers a bias, and make the filter hold just those that it should."""
+        satellite, receiver = bias_keys(samples)
+        in_core = np.isin(samples.station, core)
+        if len(core) > _JOINT_GLONASS_STATIONS:  # a spread of stations is enough to learn the satellites' biases
+            few = core[np.linspace(0, len(core) - 1, _JOINT_GLONASS_STATIONS).astype(int)]
+            held = np.unique(station_of(kalman.keys[_is_glonass_receiver(kalman.keys)]))
+            few = np.append(held, np.setdiff1d(few, held))[:_JOINT_GLONASS_STATIONS]
+            in_core &= (samples.sat // 100 != System.GLONASS) | np.isin(samples.station, few)
+        self._add_rows(np.union1d(satellite[in_core], receiver), priors, gps_s)
+        self.rows.seen_gps_s[np.isin(self.rows.keys, np.append(satellite, receiver))] = gps_s
+        self.rows = self.rows[gps_s - self.rows.seen_gps_s < _FORGET_AFTER_S]
+
+        kind = kind_of(kalman.keys)
+        stays = np.isin(kalman.keys, self.rows.keys) & (
+            (kind == Kind.SATELLITE) | np.isin(station_of(kalman.keys), core)
+        )
+        kalman.keep(stays | (kind == Kind.MODEL) | (kind == Kind.ARC))
+        self._join_satellites(kalman, np.setdiff1d(satellite[in_core], kalman.keys))
+        room = _JOINT_RECEIVERS + 14 * _JOINT_GLONASS_STATIONS - (kind_of(kalman.keys) == Kind.RECEIVER).sum()
+        joining = self.rows[find_keys(self.rows.keys, np.setdiff1d(receiver[in_core], kalman.keys)[: max(room, 0)])]
+        # A follower's variance leaves out its tie to the map, so it joins with a wide one.
+        followed = joining.since_gps_s < gps_s
+        kalman.add(joining.keys, joining.value_tecu, np.diag(joining.variance_tecu2 + 5.0**2 * followed))
+
+    def _add_rows(self, keys: IntArray, priors: BiasRows, gps_s: float) -> None:
+        keys = np.setdiff1d(keys, self.rows.keys)
+        value = np.zeros(len(keys))
+        variance = np.where(kind_of(keys) == Kind.SATELLITE, SATELLITE_SIGMA_TECU, RECEIVER_SIGMA_TECU) ** 2
+        prior = find_keys(priors.keys, keys)
+        known = prior != ABSENT
+        value[known], variance[known] = priors.value_tecu[prior[known]], priors.variance_tecu2[prior[known]]
+        times = np.full((2, len(keys)), float(gps_s))
+        self.rows = BiasRows.concatenate([self.rows, BiasRows(keys, value, variance, *times)])
+
+    def _join_satellites(self, kalman: Kalman, keys: IntArray) -> None:
+        """The datum: the first satellites of a system and pair sum to zero, unless priors already fix them."""
+        held = datum_of(kalman.keys[kind_of(kalman.keys) == Kind.SATELLITE])
+        for datum in np.unique(datum_of(keys)):
+            rows = self.rows[find_keys(self.rows.keys, keys[datum_of(keys) == datum])]
+            covariance = np.diag(rows.variance_tecu2)
+            if datum not in held and (rows.variance_tecu2 == SATELLITE_SIGMA_TECU**2).all():
+                covariance -= 0.9999 * SATELLITE_SIGMA_TECU**2 / len(rows)
+            kalman.add(rows.keys, rows.value_tecu, covariance)
+
+    def predict(self, kalman: Kalman, elapsed_s: float) -> None:
+        """Let the biases wander, but not their datum."""
+        kind = kind_of(kalman.keys)
+        kalman.loosen(np.flatnonzero(kind == Kind.RECEIVER), RECEIVER_WALK_TECU2_S * elapsed_s)
+        states = np.flatnonzero(kind == Kind.SATELLITE)
+        shared = np.equal.outer(*[datum_of(kalman.keys[states])] * 2)
+        walk = np.eye(len(states)) - shared / shared.sum(0)
+        kalman.covariance[np.ix_(states, states)] += SATELLITE_WALK_TECU2_S * elapsed_s * walk
+        # A young follower forgets quickly, because the map that it follows is itself still settling.
+        memory_s = ((self.rows.seen_gps_s - self.rows.since_gps_s) / 3).clip(600, _FOLLOWER_MEMORY_S)
+        grown = self.rows.variance_tecu2 * np.exp(np.minimum(elapsed_s / memory_s, 20))
+        self.rows.variance_tecu2[:] = np.minimum(grown, RECEIVER_SIGMA_TECU**2)
+
+    def copy_from(self, kalman: Kalman) -> None:
+        """Take the values of the filter's states."""
+        state = kalman.find(self.rows.keys)
+        joint = state != ABSENT
+        self.rows.value_tecu[joint] = kalman.mean[state[joint]]
+        self.rows.variance_tecu2[joint] = kalman.covariance.diagonal()[state[joint]]
+
+    def follow(self, samples: Samples, residual_tecu: FloatArray, variance_tecu2: FloatArray) -> None:
+        """Move followers' biases by their rays' residuals against the map."""
+        row = find_keys(self.rows.keys, bias_keys(samples)[1])
+        spread = self.rows.variance_tecu2[row] + variance_tecu2
+        weight = 1 / (_FOLLOWER_CORRELATION * variance_tecu2 * np.maximum(1, residual_tecu**2 / (9 * spread)))
+        self.rows.variance_tecu2[:] = 1 / (1 / self.rows.variance_tecu2 + np.bincount(row, weight, len(self.rows)))
+        self.rows.value_tecu[:] += self.rows.variance_tecu2 * np.bincount(row, weight * residual_tecu, len(self.rows))
+
+    def reopen(self, kalman: Kalman, key: int, step_tecu: float, gps_s: float) -> None:
+        """Estimate afresh a bias that has jumped."""
+        variance_tecu2 = 25 + step_tecu**2
+        row, state = np.flatnonzero(self.rows.keys == key), np.flatnonzero(kalman.keys == key)
+        self.rows.value_tecu[row] += step_tecu
+        self.rows.variance_tecu2[row] += variance_tecu2
+        self.rows.since_gps_s[row] = gps_s
+        kalman.mean[state] += step_tecu
+        kalman.loosen(state, variance_tecu2)
+
+    def of(self, samples: Samples) -> tuple[FloatArray, FloatArray]:
+        """The sum of each sample's two biases and its variance; NaN where one is unknown."""
+        rows = np.array([find_keys(self.rows.keys, keys) for keys in bias_keys(samples)])
+        value, variance = (np.append(column, np.nan) for column in (self.rows.value_tecu, self.rows.variance_tecu2))
+        return value[rows].sum(0), variance[rows].sum(0)
+
+
+def _is_glonass_receiver(keys: IntArray) -> BoolArray:
+    return np.asarray((kind_of(keys) == Kind.RECEIVER) & (sat_of(keys) // 100 == System.GLONASS))

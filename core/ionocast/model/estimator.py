@@ -1,0 +1,125 @@
+"""The network's Kalman filter: harmonic shells, plasmasphere, code biases and levelling errors in one state."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ionocast.arrays import FloatArray, IntArray
+from ionocast.config.pipeline import ModelSettings
+from ionocast.gnss.sightlines import Sightlines
+from ionocast.model import dynamics
+from ionocast.model.arcs import Arcs
+from ionocast.model.bias_keys import Kind, arc_keys, bias_keys, kind_of
+from ionocast.model.biases import Biases, BiasRows
+from ionocast.model.kalman import ABSENT, Kalman
+from ionocast.model.vtec_map import VtecMap
+from ionocast.network.samples import Samples
+
+# Vertical structure that the harmonics cannot follow, as measurement noise
+NOISE_TECU, NOISE_SHARE = 0.5, 0.03
+UNTRACKED_LEVEL_INFLATION = 4.0  # a levelling error that is no state comes back update after update
+LEAST_VTEC_TECU = 1.0
+GAIN_RATE = 0.0
+GAIN_LIMITS = 0.25, 9.0
+
+
+@dataclass(eq=False)
+class Estimator:
+    """All that is known of the ionosphere and the instruments at one time."""
+
+    settings: ModelSettings
+    gps_s: float
+    kalman: Kalman
+    biases: Biases
+    arcs: Arcs
+    level_tecu: float  # mean vertical TEC along the network's rays
+    noise_gains: FloatArray  # by shell: how much livelier than usual the data have shown it to be
+
+    @classmethod
+    def cold(cls, settings: ModelSettings, gps_s: float) -> Self:
+        """A start that needs no outside product."""
+        gains = np.ones(len(settings.shell_heights_km))
+        return cls(settings, gps_s, dynamics.cold_start(settings), Biases(), Arcs(), dynamics.FIRST_MEAN_TECU[0], gains)
+
+    @property
+    def _model_states(self) -> int:
+        return int(np.count_nonzero(kind_of(self.kalman.keys) == Kind.MODEL))
+
+    @property
+    def map(self) -> VtecMap:
+        """The model as it stands."""
+        settings, mean = self.settings, self.kalman.mean[: self._model_states]
+        heights_m = tuple(1000 * height_km for height_km in settings.shell_heights_km)
+        coefficients = mean[:-1].reshape(len(heights_m), -1).copy()
+        return VtecMap(self.gps_s, settings.degree, settings.highest_order, heights_m, coefficients, float(mean[-1]))
+
+    def sigma_tecu(self, lines: Sightlines, gps_s: float) -> FloatArray:
+        """The filter's own uncertainty of TEC along lines. It includes what the biases leave uncertain."""
+        partials, states = self.map.partials(lines, gps_s), self._model_states
+        return np.asarray(np.sqrt(((partials @ self.kalman.covariance[:states, :states]) * partials).sum(1)))
+
+    def calibrate(self, samples: Samples) -> tuple[FloatArray, FloatArray]:
+        """Slant TEC free of biases and levelling errors, and its variance. NaN where a bias is unknown."""
+        bias_tecu, bias_tecu2 = self.biases.of(samples)
+        error_tecu, error_tecu2 = self.arcs.errors(self.kalman, samples)
+        return samples.stec_tecu - bias_tecu - error_tecu, bias_tecu2 + error_tecu2
+
+    def model_noise_tecu2(self, samples: Samples, model_tecu: FloatArray) -> FloatArray:
+        """The variance of what the model cannot represent along each ray."""
+        obliquity = samples.obliquity()
+        vtec_tecu = np.maximum(model_tecu / obliquity, 0.3 * self.level_tecu)
+        return np.asarray((NOISE_TECU**2 + (NOISE_SHARE * vtec_tecu) ** 2) * obliquity**2)
+
+    def predict(self, gps_s: float) -> None:
+        """Carry everything forward to a time."""
+        dynamics.predict(self.kalman, self.settings, gps_s - self.gps_s, self.level_tecu, self.noise_gains)
+        self.biases.predict(self.kalman, gps_s - self.gps_s)
+        self.biases.copy_from(self.kalman)
+        self.gps_s = gps_s
+
+    def update(self, samples: Samples, core: IntArray, priors: BiasRows) -> None:
+        """Take in at most one ray an arc. Those of the core stations renew the map; the rest, their own biases."""
+        self.biases.admit(self.kalman, samples, core, priors, self.gps_s)
+        satellite, receiver = (self.kalman.find(keys) != ABSENT for keys in bias_keys(samples))
+        if (satellite & receiver).any():
+            self._renew(samples[satellite & receiver])
+        else:
+            self.arcs.advance(self.kalman, samples[:0], self.level_tecu)
+        self.biases.copy_from(self.kalman)
+        followers = samples[satellite & ~receiver]
+        if len(followers):
+            model_tecu = self.map.stec_tecu(followers, followers.gps_s)
+            variance = self.model_noise_tecu2(followers, model_tecu) + followers.level_variance_tecu2
+            self.biases.follow(followers, self.calibrate(followers)[0] - model_tecu, variance)
+
+    def _renew(self, samples: Samples) -> None:
+        kalman, states, rays = self.kalman, self._model_states, np.arange(len(samples))
+        coded_keys, coded_tecu, coded_tecu2 = self.arcs.advance(kalman, samples.newest(), self.level_tecu)
+        partials = self.map.partials(samples, samples.gps_s)
+        design = np.zeros((len(samples) + len(coded_keys), len(kalman.keys)))
+        design[rays, :states] = partials
+        for keys in bias_keys(samples):
+            design[rays, kalman.find(keys)] = 1
+        arc = kalman.find(arc_keys(samples))
+        design[rays[arc != ABSENT], arc[arc != ABSENT]] = 1
+        design[len(samples) + np.arange(len(coded_keys)), kalman.find(coded_keys)] = 1
+        variance = self.model_noise_tecu2(samples, partials @ kalman.mean[:states])
+        variance += (arc == ABSENT) * UNTRACKED_LEVEL_INFLATION * samples.level_variance_tecu2
+
+        mean, spread = kalman.mean[: states - 1], kalman.covariance.diagonal()[: states - 1]
+        kalman.update(design, np.append(samples.stec_tecu, coded_tecu), np.append(variance, coded_tecu2))
+        self._adapt(kalman.mean[: states - 1] - mean, spread - kalman.covariance.diagonal()[: states - 1])
+
+        vertical = partials / samples.obliquity()[:, None]
+        too_low = (vertical @ kalman.mean[:states] < LEAST_VTEC_TECU) & (samples.elevation_deg > 30)
+        if too_low.any():
+            constraint = np.pad(vertical[too_low], ((0, 0), (0, len(kalman.keys) - states)))
+            kalman.nudge(constraint, np.full(too_low.sum(), LEAST_VTEC_TECU), 1.0)
+        self.level_tecu = max(3.0, float(np.mean(vertical @ kalman.mean[:states])))
+
+    def _adapt(self, correction: FloatArray, expected_square: FloatArray) -> None:
+        """A shell that the data move more than the filter expected gets more process noise, and the reverse."""
+        seen, expected = (v.reshape(len(self.noise_gains), -1).sum(1) for v in (correction**2, expected_square))
+        surprise = (seen / np.maximum(expected, 1e-12)).clip(0, 4) - 1
+        self.noise_gains = (self.noise_gains * np.exp(GAIN_RATE * surprise)).clip(*GAIN_LIMITS)

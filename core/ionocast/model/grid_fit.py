@@ -1,0 +1,101 @@
+"""Choosing grid delays so that a receiver's thin-shell interpolation comes closest to the true slant delays.
+
+The model's vertical TEC at the grid points is not that choice: the ionosphere is thick, and much of it lies far above
+350 km. So imagined users around the stations look at the real satellites through the model, and the grid is fitted to
+what they see. What the stations measure beyond the model is then kriged on top.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+
+from ionocast.arrays import FloatArray
+from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, chords_km, unit_vectors, wrap_deg
+from ionocast.gnss.sightlines import Sightlines
+from ionocast.model.service_area import Footprints, ServiceArea
+from ionocast.model.vtec_map import VtecMap
+from ionocast.network.samples import Samples
+
+USER_SPACING_DEG = 3.0
+USER_REACH_KM = 400.0
+USER_MASK_DEG = 5.0
+CLOCK_SHARE = 0.6  # an error common to a user's rays falls on its clock, so that much of it is not counted
+STIFFNESS = 0.2
+STIFFNESS_RANGE_KM = 1500.0
+LOCAL_SIGMA = 1.5  # of the structure that the model misses, over that of the part which the grid must miss too
+LOCAL_RANGE_KM = 400.0
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Grid values, and how the imagined users' rays agree with them."""
+
+    vtec_tecu: FloatArray
+    footprints: Footprints
+    misfit_tecu: FloatArray  # vertical, by ray
+    weight: FloatArray  # by ray
+
+
+@functools.cache
+def _lattice_deg() -> FloatArray:
+    """Latitudes and longitudes of evenly spread points (a Fibonacci lattice)."""
+    count = int(41_253 / USER_SPACING_DEG**2)
+    index = np.arange(count) + 0.5
+    return np.array([np.degrees(np.arcsin(1 - 2 * index / count)), wrap_deg(index * 180 * (3 - np.sqrt(5)))])
+
+
+def _frames(lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
+    """East, north and up at each place on a sphere."""
+    up, east = unit_vectors(lat_deg, lon_deg), unit_vectors(0 * lon_deg, lon_deg + 90)
+    return np.array([east, np.cross(up, east), up])
+
+
+def _satellites(samples: Samples) -> FloatArray:
+    """Where the satellites are, in Earth radii."""
+    seen = samples[np.unique(samples.sat, return_index=True)[1]]
+    frames, local = _frames(seen.lat_deg, seen.lon_deg), unit_vectors(seen.elevation_deg, 90 - seen.azimuth_deg)
+    return np.asarray(frames[2] + np.einsum("ns,snx->nx", local, frames) * seen.range_m[:, None] / SEMI_MAJOR_AXIS_M)
+
+
+def fit_to_model(area: ServiceArea, model: VtecMap, samples: Samples, gps_s: float) -> Fit:
+    """The grid that best stands in for the model at a time, for users near the stations of the samples."""
+    stations = samples[np.unique(samples.station, return_index=True)[1]]
+    distance_km = chords_km(unit_vectors(*_lattice_deg()), unit_vectors(stations.lat_deg, stations.lon_deg)).min(1)
+    near = distance_km < 1.7 * USER_REACH_KM
+    lat_deg, lon_deg = _lattice_deg()[:, near]
+    east, north, up = _frames(lat_deg, lon_deg) @ _satellites(samples).T
+    elevation_deg = np.degrees(np.arctan2(up - 1, np.hypot(east, north)))
+    visible = elevation_deg > USER_MASK_DEG
+    user = np.nonzero(visible)[0]
+    azimuth_deg = np.degrees(np.arctan2(east[visible], north[visible]))
+    lines = Sightlines(lat_deg[user], lon_deg[user], azimuth_deg, elevation_deg[visible])
+
+    footprints, obliquity = area.footprints(lines), lines.obliquity()
+    weight = np.exp(-((distance_km[near][user] / USER_REACH_KM) ** 2)) * footprints.covered
+    start_tecu = model.vtec_tecu(area.lat_deg, area.lon_deg, gps_s)
+    design = footprints.matrix(len(area))
+    miss_tecu = model.stec_tecu(lines, gps_s) / obliquity - design @ start_tecu
+    weighted = design.T * weight
+    clock = sparse.csr_array((1 / obliquity, (np.arange(len(user)), user)), shape=(len(user), len(lat_deg)))
+    coupling = (weighted @ clock).toarray()
+    freed = coupling * CLOCK_SHARE / np.maximum(np.bincount(user, weight / obliquity**2, len(lat_deg)), 1e-9)
+    normal = (weighted @ design).toarray() - freed @ coupling.T + STIFFNESS * area.precision(STIFFNESS_RANGE_KM)
+    change_tecu = _solve(normal, weighted @ miss_tecu - freed @ (clock.T @ (weight * miss_tecu)))
+    return Fit(start_tecu + change_tecu, footprints, design @ change_tecu - miss_tecu, weight)
+
+
+def krige(
+    area: ServiceArea, footprints: Footprints, residual_tecu: FloatArray, variance_tecu2: FloatArray
+) -> FloatArray:
+    """Grid values for the stations' vertical residuals against the model, given the variance of their calibration."""
+    design = footprints.matrix(len(area))
+    weighted = design.T * (1 / (1 + variance_tecu2))
+    normal = (weighted @ design).toarray() + area.precision(LOCAL_RANGE_KM) / LOCAL_SIGMA**2
+    return _solve(normal, weighted @ residual_tecu)
+
+
+def _solve(normal: FloatArray, right: FloatArray) -> FloatArray:
+    return np.asarray(cho_solve(cho_factor(normal, overwrite_a=True, check_finite=False), right, check_finite=False))

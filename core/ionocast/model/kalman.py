@@ -1,0 +1,76 @@
+"""A Kalman filter whose states are named by integer keys, so that they can come and go."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, cho_solve, cholesky
+
+from ionocast.arrays import BoolArray, FloatArray, IntArray
+
+ABSENT = -1
+SCREEN_SIGMAS = 3.5
+
+
+def find_keys(keys: IntArray, wanted: IntArray) -> IntArray:
+    """The position of each wanted key among the keys, or ABSENT."""
+    if not len(keys):
+        return np.full(len(wanted), ABSENT)
+    order = np.argsort(keys)
+    found = order.take(np.searchsorted(keys, wanted, sorter=order), mode="clip")
+    return np.where(keys[found] == wanted, found, ABSENT)
+
+
+@dataclass(eq=False)
+class Kalman:
+    """A Gaussian estimate."""
+
+    keys: IntArray
+    mean: FloatArray
+    covariance: FloatArray
+
+    def find(self, keys: IntArray) -> IntArray:
+        """The index of each state, or ABSENT."""
+        return find_keys(self.keys, keys)
+
+    def add(self, keys: IntArray, mean: FloatArray, covariance: FloatArray) -> None:
+        """Append states that are independent of those so far."""
+        if len(keys):
+            known = len(self.keys)
+            self.keys, self.mean = np.append(self.keys, keys), np.append(self.mean, mean)
+            self.covariance = np.pad(self.covariance, (0, len(keys)))
+            self.covariance[known:, known:] = covariance
+
+    def keep(self, kept: BoolArray) -> None:
+        """Marginalise the other states out."""
+        if not kept.all():
+            self.keys, self.mean, self.covariance = self.keys[kept], self.mean[kept], self.covariance[kept][:, kept]
+
+    def loosen(self, states: IntArray, variance: float | FloatArray) -> None:
+        """Add independent process noise to distinct states."""
+        self.covariance[states, states] += variance
+
+    def update(self, design: FloatArray, measured: FloatArray, variance: FloatArray) -> FloatArray:
+        """Take in independent measurements, and return their innovations in standard deviations.
+
+        A measurement beyond SCREEN_SIGMAS loses weight the further out it lies. The update works on Cholesky factors,
+        so the covariance stays positive definite whatever the rounding.
+        """
+        root = cholesky(self.covariance, lower=True, check_finite=False)
+        whitened = blas.dtrmm(1.0, root, design.T, lower=True, trans_a=True)
+        innovation = measured - design @ self.mean
+        sigmas = innovation / np.sqrt(np.einsum("sm,sm->m", whitened, whitened) + variance)
+        scale = 1 / (np.sqrt(variance) * np.maximum(1, (sigmas / SCREEN_SIGMAS) ** 2))
+        whitened *= scale
+        information = blas.dsyrk(1.0, whitened, lower=True)
+        information[np.diag_indices_from(information)] += 1
+        factor = cholesky(information, lower=True, overwrite_a=True, check_finite=False)
+        self.mean = self.mean + root @ cho_solve((factor, True), whitened @ (innovation * scale), check_finite=False)
+        root = blas.dtrsm(1.0, factor, root, side=True, lower=True, trans_a=True, overwrite_b=True)
+        self.covariance = root @ root.T
+        return np.asarray(sigmas)
+
+    def nudge(self, design: FloatArray, target: FloatArray, variance: float) -> None:
+        """Move the mean toward a constraint without claiming to have learnt anything."""
+        gain = self.covariance @ design.T
+        spread = design @ gain + variance * np.eye(len(target))
+        self.mean = self.mean + gain @ np.linalg.solve(spread, target - design @ self.mean)

@@ -1,0 +1,97 @@
+"""What the estimator remembers of each station."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.gnss.geodesy import chords_km, unit_vectors
+from ionocast.gnss.time import DAY_S
+
+CORE_STATIONS = 60  # more add nothing to a harmonic map, and the filter's cost grows with the cube of its states
+_CORE_SILENCE_S = 1800
+_FORGET_AFTER_S = 7 * DAY_S
+
+
+@dataclass
+class Member:
+    """A station that has been heard."""
+
+    name: str
+    number: int = -1  # given at the first update that has rays of it
+    monitor: bool = False
+    lat_deg: float | None = None
+    lon_deg: float | None = None
+    heard_gps_s: float = 0.0
+    last_gps_s: float | None = None  # its newest ray
+    slips: int = 0  # since the last update
+    problem: str = ""  # what ingest last reported
+    fault: str = ""  # why it is set aside
+    verdicts: int = 0  # updates in a row that spoke against its present state
+    core: bool = False  # its biases are states of the filter
+
+    @property
+    def feeds(self) -> bool:
+        """Whether its rays may shape the grid."""
+        return not (self.monitor or self.fault)
+
+
+@dataclass
+class Roster:
+    """The members by name. Numbers follow from the data alone, not from the order in which stations reported."""
+
+    members: dict[str, Member] = field(default_factory=dict)
+    next_number: int = 0
+
+    @property
+    def numbered(self) -> list[Member]:
+        """The members that have had rays, by number."""
+        return sorted((member for member in self.members.values() if member.number >= 0), key=lambda m: m.number)
+
+    def member(self, name: str) -> Member:
+        """The member of that name, new if need be."""
+        return self.members.setdefault(name, Member(name))
+
+    def enrol(self, names: Iterable[str]) -> None:
+        """Number the stations that have their first rays."""
+        for member in map(self.member, sorted(names)):
+            if member.number < 0:
+                member.number, self.next_number = self.next_number, self.next_number + 1
+
+    def forget_lost(self, gps_s: float) -> None:
+        """Drop stations that have long been gone, so that the service area can shrink."""
+        self.members = {n: m for n, m in self.members.items() if gps_s - m.heard_gps_s < _FORGET_AFTER_S}
+
+    def choose_core(self, gps_s: float) -> None:
+        """Keep up to CORE_STATIONS live stations in the filter, spread as widely as they can be."""
+        live = [m for m in self.numbered if m.feeds and gps_s - (m.last_gps_s or 0) < _CORE_SILENCE_S]
+        core = np.array([member.core or len(live) <= CORE_STATIONS for member in live])
+        if len(live) > CORE_STATIONS:
+            _spread(unit_vectors(*places_deg(live)), core)
+        chosen = {member.name for member, is_core in zip(live, core, strict=True) if is_core}
+        for member in self.members.values():
+            member.core = member.name in chosen
+
+
+def places_deg(members: list[Member]) -> FloatArray:
+    """Two rows: the members' latitudes and longitudes."""
+    return np.array([[m.lat_deg for m in members], [m.lon_deg for m in members]], float)
+
+
+def belongs_to(station: IntArray, members: Iterable[Member]) -> BoolArray:
+    """Which station numbers are those of the given members."""
+    return np.isin(station, [member.number for member in members])
+
+
+def _spread(places: FloatArray, core: BoolArray) -> None:
+    """Fill the core with the stations farthest from it, and trade one of a close pair for a far outsider."""
+    core[0] |= not core.any()
+    while True:
+        gap_km = np.where(core, -1, chords_km(places, places[core]).min(1))
+        if core.sum() >= CORE_STATIONS:
+            break
+        core[gap_km.argmax()] = True
+    apart_km = chords_km(places[core], places[core]) + np.diag(np.full(core.sum(), np.inf))
+    if gap_km.max() > 3 * apart_km.min() + 100:
+        core[np.flatnonzero(core)[apart_km.min(1).argmin()]], core[gap_km.argmax()] = False, True
