@@ -4,10 +4,10 @@ import base64
 import contextlib
 import hashlib
 import math
-import time
 from collections import Counter
 from collections.abc import Iterator
 from enum import IntEnum
+from time import monotonic
 from urllib.parse import parse_qs
 
 from starlette.types import Scope
@@ -85,7 +85,7 @@ class Allowances:
         """Count one request, or refuse it."""
         if address in self._limits.exempt_addresses:
             return
-        now_s = time.monotonic()
+        now_s = monotonic()
         if now_s > self._next_sweep_s:
             self._paid_until_s = {other: until_s for other, until_s in self._paid_until_s.items() if until_s > now_s}
             self._next_sweep_s = now_s + _SWEEP_INTERVAL_S

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from importlib.metadata import version
 
 from fastapi import FastAPI
-from fastapi.exceptions import RequestValidationError
+from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
@@ -30,6 +30,7 @@ Ionospheric delays and their error bounds on the SBAS grid. Not certified for sa
 Replies carry the service clock in `Ionocast-Gps-S`, and `live`, `replayed` or `simulated` in `Ionocast-Source`.
 The WebSocket `/v1/stream` takes `bbox` and `after`, and pushes each grid and alert in the form of `/v1/grid`.
 """
+_REFUSED = (Refusal, RequestValidationError, WebSocketRequestValidationError, HTTPException, StoreError)
 _log = logging.getLogger(__name__)
 
 
@@ -47,7 +48,7 @@ def create_app(service: Service) -> FastAPI:
         static_url="/static/docs",
         swagger_ui_parameters={"validatorUrl": None},  # or the page would call on a public validator
         responses=refusals.DOCUMENTED,
-        exception_handlers=dict.fromkeys((Refusal, RequestValidationError, HTTPException, StoreError), _refuse),
+        exception_handlers=dict.fromkeys(_REFUSED, _refuse),
         middleware=[
             Middleware(
                 CORSMiddleware,
@@ -84,7 +85,7 @@ def _document_keys(app: FastAPI) -> None:
 async def _refuse(connection: HTTPConnection, error: Exception) -> Response:
     if isinstance(error, Refusal):
         return error.response()
-    if isinstance(error, RequestValidationError):
+    if isinstance(error, RequestValidationError | WebSocketRequestValidationError):
         return refusals.from_validation(error.errors()).response()
     if isinstance(error, HTTPException):
         reason = HTTPStatus(error.status_code).phrase.lower().replace(" ", "_")

@@ -1,8 +1,8 @@
 """The limits that only a connection can enforce: how many, how long a head, and how slow a peer may be."""
 
 import asyncio
+import logging
 import socket
-from http import HTTPStatus
 from typing import Any
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
@@ -10,17 +10,18 @@ from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIO
 
 from ionocast.config.service import Limits
 from ionocast.errors import IonocastError
-from ionocast_service.refusals import Refusal
+from ionocast_service.refusals import Refusal, head_too_long, too_many_connections
 
 LINGER_S = 2  # closing while a refused request still arrives would reset the connection, and lose the refusal
-_BACKLOG = 4096
+BACKLOG = 4096
+_log = logging.getLogger(__name__)
 
 
 def listen(host: str, port: int) -> socket.socket:
     """A listening socket, or an error that says why there is none."""
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)[0]
-        return socket.create_server(address, family=family, backlog=_BACKLOG, dualstack_ipv6=host == "::")
+        return socket.create_server(address, family=family, backlog=BACKLOG, dualstack_ipv6=host == "::")
     except (OSError, UnicodeError) as error:
         cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
         raise IonocastError(f"cannot listen on {host} port {port}: {cause}") from error
@@ -45,6 +46,7 @@ class _Watchful:
     def _look_for_progress(self, waited_bytes: float) -> None:
         waiting_bytes = self.transport.get_write_buffer_size()
         if waiting_bytes >= waited_bytes:
+            _log.info("dropped a client that had stopped reading")
             self.transport.abort()
         elif waiting_bytes:
             loop = asyncio.get_running_loop()
@@ -57,23 +59,23 @@ class _WebSocket(_Watchful, WebSocketsSansIOProtocol):
 
 class _Http(_Watchful, HttpToolsProtocol):
     _deadline: asyncio.TimerHandle | None = None
+    _surplus = False
     _refused = False
     _in_head = False
     _head_bytes = 0
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        most = self.limits.connections
-        if len(self.connections) > most:
-            self._refuse(Refusal(503, "too_many_connections", f"The server holds {most} connections (connections)."))
-        else:
-            self._close_after(self.limits.patience_s)
+        self._surplus = len(self.connections) > self.limits.connections
+        self._close_after(LINGER_S if self._surplus else self.limits.patience_s)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._keep_open()
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
+        if self._surplus and not self._refused:  # not sooner: clients take an unasked reply for a fault
+            self._refuse(too_many_connections(self.limits.connections))
         # The parser buffers a head of any length, so it gets no more at a time than a head may still take
         while data and not self._refused:
             room = self.limits.head_bytes - self._head_bytes
@@ -84,8 +86,7 @@ class _Http(_Watchful, HttpToolsProtocol):
             if self._in_head:
                 self._head_bytes += len(piece)
             if self._head_bytes >= self.limits.head_bytes:
-                detail = f"A request's line and headers may take {self.limits.head_bytes} bytes (head_bytes)."
-                self._refuse(Refusal(431, "head_too_long", detail))
+                self._refuse(head_too_long(self.limits.head_bytes))
         if not self._deadline and (self._in_head or self.cycle is None or self.cycle.response_complete):
             self._close_after(self.limits.patience_s)
 
@@ -99,11 +100,8 @@ class _Http(_Watchful, HttpToolsProtocol):
         super().on_headers_complete()
 
     def _refuse(self, refusal: Refusal) -> None:
-        response = refusal.response()
-        lines = [f"HTTP/1.1 {refusal.status} {HTTPStatus(refusal.status).phrase}".encode(), b"connection: close"]
-        lines += [b": ".join(header) for header in response.raw_headers]
         self._refused = True
-        self.transport.write(b"\r\n".join([*lines, b"", bytes(response.body)]))
+        self.transport.write(refusal.on_the_wire())
         self._close_after(LINGER_S)
 
     def _close_after(self, delay_s: float) -> None:

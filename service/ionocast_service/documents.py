@@ -14,6 +14,7 @@ GZIP_FROM_BYTES = 500
 GZIP_LEVEL = 6
 # An alert can come at any moment, so no cache may answer without asking
 _CACHE_CONTROL = b"no-cache, must-revalidate"
+NOT_MODIFIED: dict[int | str, dict[str, Any]] = {304: {"description": "Unchanged since the ETag in If-None-Match."}}
 _GZIP_ACCEPTED = re.compile(rb"gzip(?!\s*;\s*q=0(?:\.0*)?\s*(?:,|$))", re.IGNORECASE)
 
 
@@ -22,12 +23,10 @@ def to_json(value: object) -> bytes:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def documented(media_type: str, description: str) -> dict[int | str, dict[str, Any]]:
-    """The OpenAPI entry of a route that gives a Document."""
-    return {
-        200: {"description": description, "content": {media_type: {}}},
-        304: {"description": "The same as the reply whose ETag is in If-None-Match."},
-    }
+def documented(media_type: str, description: str) -> dict[str, Any]:
+    """The arguments of a route that gives a Document with no pydantic model."""
+    content = {"description": description, "content": {media_type: {}}}
+    return {"response_class": Response, "responses": {200: content, **NOT_MODIFIED}}
 
 
 class Document(Response):

@@ -79,9 +79,13 @@ class Feed:
         return self._in_force(await self.confirm())
 
     async def grid_at(self, gps_s: float | None) -> Grid:
-        """The grid in force at a time, or now. For a time still to come it is the present one, while that lasts."""
+        """The grid in force at a time, or now."""
+        return (await self.entry_at(gps_s)).grid
+
+    async def entry_at(self, gps_s: float | None) -> Entry:
+        """The entry in force at a time, or now. For a time still to come it is the present one, while that lasts."""
         if gps_s is None:
-            return (await self.current()).grid
+            return await self.current()
         now_gps_s = await self.confirm()
         if gps_s >= now_gps_s or not self._recent:
             entry: Entry | None = self._in_force(now_gps_s)
@@ -91,8 +95,21 @@ class Feed:
             async with self._turn:
                 entry = await self._store.journal.at(gps_s)
         if entry is None or gps_s > entry.grid.valid_until_gps_s:
-            raise Refusal(404, "not_in_history", f"The history has no grid in force at {to_iso(gps_s)} GPS time.")
-        return entry.grid
+            raise _not_in_history(gps_s)
+        return entry
+
+    async def update_at(self, gps_s: float | None) -> Update:
+        """The Update whose grid is in force at a time, or now. It is refused just when that grid is."""
+        grid = await self.grid_at(gps_s)
+        if self.latest and grid.sequence == self.latest.sequence:
+            update = await self.update()
+            if gps_s is None or update.grid.sequence == grid.sequence:
+                return update
+        async with self._turn:
+            stored = await self._store.updates.at(grid.gps_s)
+        if stored is None or stored.grid.sequence != grid.sequence:
+            raise _not_in_history(grid.gps_s)
+        return stored
 
     async def update(self) -> Update:
         """The newest Update, even if it has timed out. Its grid is as published, without the alerts since."""
@@ -112,6 +129,11 @@ class Feed:
         async with self._turn:
             stored = await self._store.journal.after(entry_id, _RECENT_ENTRIES)
         return [entry for entry in stored if entry.id <= newest_id] or list(self._recent)
+
+    async def stored_head(self) -> tuple[int, int] | None:
+        """The ID of the newest entry in Redis, which may be a moment ahead of the feed."""
+        async with self._turn:
+            return (await self._store.journal.head()).id
 
     @contextlib.contextmanager
     def watch(self) -> Iterator[asyncio.Event]:
@@ -204,3 +226,7 @@ class Feed:
 
 def _no_grid_yet() -> Refusal:
     return Refusal(503, "no_grid_yet", "No grid has been published yet.")
+
+
+def _not_in_history(gps_s: float) -> Refusal:
+    return Refusal(404, "not_in_history", f"The history has no grid in force at {to_iso(gps_s)} GPS time.")

@@ -58,6 +58,7 @@ GpsTime = Annotated[
     PlainValidator(_read_time),
     WithJsonSchema({"type": ["string", "number"], "description": _TIME_DESCRIPTION}),
 ]
+AtQuery = Annotated[GpsTime | None, Query(description=f"A time other than now. {_TIME_DESCRIPTION}")]
 
 
 class Bbox(NamedTuple):

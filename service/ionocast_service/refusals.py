@@ -1,6 +1,7 @@
 """Every reply that is not the thing asked for: a status, a word for programs and a sentence for people."""
 
 from collections.abc import Mapping, Sequence
+from http import HTTPStatus
 from typing import Any
 
 import orjson
@@ -38,10 +39,31 @@ class Refusal(Exception):
         body = orjson.dumps({"reason": self.reason, "detail": detail})
         return Response(body, self.status, self.headers, "application/json")
 
+    def on_the_wire(self) -> bytes:
+        """The same reply as bytes, for a connection that is refused before it reaches the app."""
+        response = self.response()
+        lines = [f"HTTP/1.1 {self.status} {HTTPStatus(self.status).phrase}".encode(), b"connection: close"]
+        return b"\r\n".join([*lines, *(b": ".join(header) for header in response.raw_headers), b"", response.body])
+
 
 def invalid(detail: str) -> Refusal:
     """The refusal of a parameter that cannot be used."""
     return Refusal(422, "invalid_parameter", detail)
+
+
+def head_too_long(most_bytes: int) -> Refusal:
+    """The refusal of a request whose line and headers are past the limit."""
+    return Refusal(431, "head_too_long", f"A request's line and headers may take {most_bytes} bytes (head_bytes).")
+
+
+def too_many_connections(most: int) -> Refusal:
+    """The refusal of a connection past the limit."""
+    return Refusal(503, "too_many_connections", f"The server already holds {most} connections (connections).")
+
+
+def nothing_monitored() -> Refusal:
+    """The refusal of what has no way to say that no place is served."""
+    return Refusal(503, "nothing_monitored", "No grid point is monitored: too few stations are heard.")
 
 
 def store_unreachable() -> Refusal:

@@ -14,7 +14,7 @@ import uvicorn
 from ionocast.config.loader import Config
 from ionocast.store import Heartbeat, StoreError, open_store, worker_name
 from ionocast_service.app import create_app
-from ionocast_service.connections import limited_protocols, listen
+from ionocast_service.connections import BACKLOG, limited_protocols, listen
 from ionocast_service.service import Service
 
 _HEARTBEAT_S = 5
@@ -65,7 +65,7 @@ def _uvicorn_config(service: Service) -> uvicorn.Config:
     return uvicorn.Config(
         create_app(service),
         lifespan="off",
-        backlog=4096,
+        backlog=BACKLOG,
         log_config=None,
         log_level=logging.WARNING,  # below this it logs each address asked for, which may hold a key
         access_log=False,

@@ -1,5 +1,6 @@
 """What the routes of one API process share. All of it is a cache or a count: a restart loses nothing."""
 
+import asyncio
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -29,3 +30,4 @@ class Service:
         self.keys = Keys(self.settings)
         self.allowances = Allowances(self.settings.limits)
         self.counters = Counters()
+        self.long_jobs = asyncio.Semaphore(2)  # spans of history take turns, which bounds their memory

@@ -2,17 +2,23 @@
 
 import contextlib
 import json
+import os
 import re
 import signal
 import subprocess
+import time
+from dataclasses import replace
 from pathlib import Path
 
 import httpx
+import numpy as np
+from websockets.sync.client import connect
 
 from ionocast.products import Alert
 from ionocast.store.embedded import end_with_parent
 from tests.support.needs import IONOCAST
 from tests.support.redis import RedisServer, wait_for
+from tests.support.updates import make_grid
 
 
 class RunningService:
@@ -103,3 +109,33 @@ def _variables(prefix, settings):
 def running_service(folder, **settings):
     with RedisServer(folder) as redis, RunningService(folder, redis, **settings) as service:
         yield service
+
+
+def subscribe(service, query="", **options):
+    return connect(service.ws_url + query, open_timeout=60, max_size=None, proxy=None, **options)
+
+
+def next_message(subscriber, heartbeats=False):
+    deadline = time.monotonic() + 60
+    while (message := json.loads(subscriber.recv(deadline - time.monotonic())))["type"] == "heartbeat":
+        if heartbeats:
+            break
+    return message
+
+
+def read_to_end(connection):
+    connection.settimeout(60)
+    return b"".join(iter(lambda: connection.recv(65536), b""))
+
+
+def cpu_time_s(pid):
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def make_wide_grid(sequence=1):
+    """A grid of a continent's size: 361 points, from 55 S to 35 N and 115 W to 25 W."""
+    lon_deg, lat_deg = np.mgrid[-115:-20:5, -55:40:5].reshape(2, -1).astype(np.int16)
+    chance = np.random.default_rng(sequence)
+    values = {"delay_code": chance.integers(8, 120, 361, np.int16), "givei": chance.integers(3, 14, 361, np.uint8)}
+    return replace(make_grid(sequence), band=(lon_deg + 180) // 40, lat_deg=lat_deg, lon_deg=lon_deg, **values)

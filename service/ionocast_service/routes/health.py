@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from ionocast.store import Source
 from ionocast_service.dependencies import CurrentGrid, NowGpsS, ServiceDep
-from ionocast_service.refusals import Refusal
+from ionocast_service.refusals import nothing_monitored
 
 router = APIRouter(tags=["health"])
 
@@ -40,7 +40,7 @@ async def readyz(grid: CurrentGrid, now_gps_s: NowGpsS, service: ServiceDep) -> 
     """Succeeds while a grid is in force and at least one of its points may be used."""
     monitored_points = int(grid.usable.sum())
     if not monitored_points:
-        raise Refusal(503, "nothing_monitored", "No grid point is monitored: too few stations are heard.")
+        raise nothing_monitored()
     return Ready(
         source=service.feed.source,
         sequence=grid.sequence,
