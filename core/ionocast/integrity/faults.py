@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.arrays import FloatArray, IntArray
 from ionocast.gnss.satellites import satellite_name
 from ionocast.model.bias_keys import bias_keys
 from ionocast.model.estimator import Estimator
@@ -21,6 +21,7 @@ CODE_NOISE_LIMIT_TECU = 9.0  # at the zenith; geodetic receivers show 1 to 4
 _VERDICTS_TO_SET_ASIDE, _VERDICTS_TO_TAKE_BACK = 2, 6
 _JUMP_SIGMAS, _SMALLEST_JUMP_TECU = 4.0, 4.0
 _NEW_ARC_S = 900
+_REVIEWED_S = 120
 
 
 def group_medians(group: IntArray, values: FloatArray) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
@@ -38,7 +39,7 @@ def group_medians(group: IntArray, values: FloatArray) -> tuple[IntArray, IntArr
 
 def review_stations(members: list[Member], samples: Samples, gps_s: float) -> Iterator[Event]:
     """Set stations aside or take them back, on one update interval of their rays."""
-    findings = _findings(samples)
+    findings = _findings(samples[samples.gps_s > gps_s - _REVIEWED_S])
     for member in members:
         if member.number not in findings:
             continue
@@ -81,19 +82,23 @@ def _findings(samples: Samples) -> dict[int, str]:
 
 def reopen_jumped_biases(estimator: Estimator, samples: Samples, names: dict[int, str]) -> Iterator[Event]:
     """Estimate afresh each bias whose rays have all restarted their arcs and all moved by the same amount."""
-    for which in (1, 0):
-        stec_tecu, variance_tecu2 = estimator.calibrate(samples)
-        model_tecu = estimator.map.stec_tecu(samples, samples.gps_s)
-        known: BoolArray = np.isfinite(stec_tecu)
-        keys, innovation_tecu = bias_keys(samples)[which][known], (stec_tecu - model_tecu)[known]
-        sigma_tecu = np.sqrt(variance_tecu2 + estimator.model_noise_tecu2(samples, model_tecu))[known]
+    stec_tecu, variance_tecu2 = estimator.calibrate(samples)
+    samples, stec_tecu, variance_tecu2 = (
+        column[np.isfinite(stec_tecu)] for column in (samples, stec_tecu, variance_tecu2)
+    )
+    model_tecu = estimator.map.stec_tecu(samples, samples.gps_s)
+    innovation_tecu = stec_tecu - model_tecu
+    sigma_tecu = np.sqrt(variance_tecu2 + estimator.model_noise_tecu2(samples, model_tecu))
+    satellite_keys, receiver_keys = bias_keys(samples)
+    for kind, keys in (("station_bias_jump", receiver_keys), ("satellite_bias_step", satellite_keys)):
         labels, counts, steps_tecu, scatter_tecu = group_medians(keys, innovation_tecu)
         suspect = (counts >= 3) & (abs(steps_tecu) > np.maximum(_SMALLEST_JUMP_TECU, 3 * scatter_tecu))
         for key, step_tecu in zip(labels[suspect], steps_tecu[suspect], strict=True):
-            rays = samples[known][keys == key]
+            rays = samples[keys == key]
             mean_sigma_tecu = 1.25 * np.median(sigma_tecu[keys == key]) / np.sqrt(min(len(rays), 4))
             if abs(step_tecu) > _JUMP_SIGMAS * mean_sigma_tecu and np.median(estimator.gps_s - rays.arc) < _NEW_ARC_S:
                 estimator.biases.reopen(estimator.kalman, key, step_tecu, estimator.gps_s)
-                subject = names[rays.station[0]] if which else satellite_name(rays.sat[0])
+                innovation_tecu[keys == key] -= step_tecu
+                subject = names[rays.station[0]] if keys is receiver_keys else satellite_name(rays.sat[0])
                 message = f"the code bias of {subject} jumped by {step_tecu:+.0f} TECU and is estimated afresh"
-                yield Event(estimator.gps_s, "station_bias_jump" if which else "satellite_bias_step", subject, message)
+                yield Event(estimator.gps_s, kind, subject, message)

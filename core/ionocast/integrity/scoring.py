@@ -10,6 +10,7 @@ from ionocast.network.roster import Member
 from ionocast.network.samples import Samples
 from ionocast.products import Fixes, Residuals, Scores
 from ionocast.sbas.grid import Grid
+from ionocast.user.protection import protection_levels, range_variance_m2
 
 SCORED_ELEVATION_DEG = 10.0
 _SETTLED_TECU = 3.0  # a ray calibrated worse than this would score its own error, not the grid's
@@ -53,4 +54,8 @@ def scores(rays: ScoredRays, members: list[Member], from_monitors: bool, orbit_c
     numbers = [member.number for member in members]
     station = np.array([member.name for member in members], str)[np.searchsorted(numbers, rays.station)]
     residuals = Residuals(rays.gps_s, station, rays.sat.astype(np.int16), rays.error_m, rays.sigma_m, rays.obliquity)
-    return Scores(from_monitors, residuals, Fixes.empty())
+    starts = (np.diff(rays.gps_s, prepend=-1) != 0) | (np.diff(rays.station, prepend=-1) != 0)
+    variance_m2 = range_variance_m2(rays.elevation_deg, rays.sigma_m, orbit_clock_sigma_m)
+    levels = protection_levels(np.cumsum(starts) - 1, rays.azimuth_deg, rays.elevation_deg, variance_m2, -rays.error_m)
+    fixes = Fixes(rays.gps_s[starts], station[starts], levels.error_m[:, 2], levels.vpl_m, levels.hpl_m)
+    return Scores(from_monitors, residuals, fixes[np.isfinite(levels.vpl_m)])

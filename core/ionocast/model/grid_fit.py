@@ -14,15 +14,17 @@ from scipy.linalg import cho_factor, cho_solve
 
 from ionocast.arrays import FloatArray
 from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, chords_km, unit_vectors, wrap_deg
+from ionocast.gnss.satellites import System
 from ionocast.gnss.sightlines import Sightlines
 from ionocast.model.service_area import Footprints, ServiceArea
 from ionocast.model.vtec_map import VtecMap
 from ionocast.network.samples import Samples
 
-USER_SPACING_DEG = 3.0
+USER_SPACING_DEG = 3.5
 USER_REACH_KM = 400.0
 USER_MASK_DEG = 5.0
-CLOCK_SHARE = 0.6  # an error common to a user's rays falls on its clock, so that much of it is not counted
+CLOCK_SHARE = 0.35  # an error common to a user's rays falls on its clock, so that much of it is not counted
+SBAS_SYSTEMS, OTHER_SYSTEMS_WEIGHT = (System.GPS, System.GALILEO), 0.2  # most receivers use the first two
 STIFFNESS = 0.2
 STIFFNESS_RANGE_KM = 1500.0
 LOCAL_SIGMA = 1.5  # of the structure that the model misses, over that of the part which the grid must miss too
@@ -53,9 +55,8 @@ def _frames(lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
     return np.array([east, np.cross(up, east), up])
 
 
-def _satellites(samples: Samples) -> FloatArray:
+def _satellites(seen: Samples) -> FloatArray:
     """Where the satellites are, in Earth radii."""
-    seen = samples[np.unique(samples.sat, return_index=True)[1]]
     frames, local = _frames(seen.lat_deg, seen.lon_deg), unit_vectors(seen.elevation_deg, 90 - seen.azimuth_deg)
     return np.asarray(frames[2] + np.einsum("ns,snx->nx", local, frames) * seen.range_m[:, None] / SEMI_MAJOR_AXIS_M)
 
@@ -66,15 +67,17 @@ def fit_to_model(area: ServiceArea, model: VtecMap, samples: Samples, gps_s: flo
     distance_km = chords_km(unit_vectors(*_lattice_deg()), unit_vectors(stations.lat_deg, stations.lon_deg)).min(1)
     near = distance_km < 1.7 * USER_REACH_KM
     lat_deg, lon_deg = _lattice_deg()[:, near]
-    east, north, up = _frames(lat_deg, lon_deg) @ _satellites(samples).T
+    seen = samples[np.unique(samples.sat, return_index=True)[1]]
+    east, north, up = (_frames(lat_deg, lon_deg) @ _satellites(seen).T).astype(np.float32)
     elevation_deg = np.degrees(np.arctan2(up - 1, np.hypot(east, north)))
     visible = elevation_deg > USER_MASK_DEG
-    user = np.nonzero(visible)[0]
+    user, satellite = np.nonzero(visible)
     azimuth_deg = np.degrees(np.arctan2(east[visible], north[visible]))
-    lines = Sightlines(lat_deg[user], lon_deg[user], azimuth_deg, elevation_deg[visible])
+    lines = Sightlines(*np.array([lat_deg[user], lon_deg[user], azimuth_deg, elevation_deg[visible]], np.float32))
 
     footprints, obliquity = area.footprints(lines), lines.obliquity()
     weight = np.exp(-((distance_km[near][user] / USER_REACH_KM) ** 2)) * footprints.covered
+    weight *= np.where(np.isin(seen.sat // 100, SBAS_SYSTEMS), 1, OTHER_SYSTEMS_WEIGHT)[satellite]
     start_tecu = model.vtec_tecu(area.lat_deg, area.lon_deg, gps_s)
     design = footprints.matrix(len(area))
     miss_tecu = model.stec_tecu(lines, gps_s) / obliquity - design @ start_tecu

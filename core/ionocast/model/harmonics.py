@@ -58,7 +58,8 @@ def _latitude_waves(degree: int, order: int) -> FloatArray:
 def _waves(angle_deg: FloatArray, highest: int) -> FloatArray:
     """Rows cos(k angle) for k = 0 to highest, then sin(k angle) likewise."""
     powers = np.ones((highest + 1, len(angle_deg)), complex)
-    turn = np.exp(1j * np.radians(angle_deg, dtype=float))
+    angle = np.radians(angle_deg)
+    turn = np.cos(angle) + 1j * np.sin(angle)
     for k in range(highest):
         np.multiply(powers[k], turn, out=powers[k + 1])
     return np.vstack([powers.real, powers.imag])

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, cho_solve, cholesky
+from scipy.linalg import blas, cho_solve, cholesky, solve_triangular
 
 from ionocast.arrays import BoolArray, FloatArray, IntArray
 
 ABSENT = -1
 SCREEN_SIGMAS = 3.5
+_FEW_MEASUREMENTS = 0.7  # for each state
 
 
 def find_keys(keys: IntArray, wanted: IntArray) -> IntArray:
@@ -18,6 +19,11 @@ def find_keys(keys: IntArray, wanted: IntArray) -> IntArray:
     order = np.argsort(keys)
     found = order.take(np.searchsorted(keys, wanted, sorter=order), mode="clip")
     return np.where(keys[found] == wanted, found, ABSENT)
+
+
+def _screened(variance: FloatArray, innovation: FloatArray, predicted_variance: FloatArray) -> FloatArray:
+    expected = predicted_variance + variance
+    return np.asarray(variance + expected * (np.maximum(1, innovation**2 / (SCREEN_SIGMAS**2 * expected)) ** 2 - 1))
 
 
 @dataclass(eq=False)
@@ -49,17 +55,31 @@ class Kalman:
         """Add independent process noise to distinct states."""
         self.covariance[states, states] += variance
 
-    def update(self, design: FloatArray, measured: FloatArray, variance: FloatArray) -> FloatArray:
-        """Take in independent measurements, and return their innovations in standard deviations.
+    def update(self, design: FloatArray, measured: FloatArray, variance: FloatArray) -> None:
+        """Take in independent measurements.
 
-        A measurement beyond SCREEN_SIGMAS loses weight the further out it lies. The update works on Cholesky factors,
-        so the covariance stays positive definite whatever the rounding.
+        A measurement beyond SCREEN_SIGMAS loses weight the further out it lies. Both forms of the update work on
+        Cholesky factors and keep the covariance exactly symmetric; the cheaper one is used.
         """
+        innovation = measured - design @ self.mean
+        if len(measured) < _FEW_MEASUREMENTS * len(self.mean):
+            self._update_by_innovations(design, innovation, variance)
+        else:
+            self._update_by_information(design, innovation, variance)
+
+    def _update_by_innovations(self, design: FloatArray, innovation: FloatArray, variance: FloatArray) -> None:
+        cross = design @ self.covariance
+        spread = cross @ design.T
+        spread[np.diag_indices_from(spread)] += _screened(variance, innovation, spread.diagonal())
+        factor = cholesky(spread, lower=True, overwrite_a=True, check_finite=False)
+        gain = blas.dtrsm(1.0, factor, cross.T, side=True, lower=True, trans_a=True, overwrite_b=True)
+        self.mean = self.mean + gain @ solve_triangular(factor, innovation, lower=True, check_finite=False)
+        self.covariance = self.covariance - gain @ gain.T
+
+    def _update_by_information(self, design: FloatArray, innovation: FloatArray, variance: FloatArray) -> None:
         root = cholesky(self.covariance, lower=True, check_finite=False)
         whitened = blas.dtrmm(1.0, root, design.T, lower=True, trans_a=True)
-        innovation = measured - design @ self.mean
-        sigmas = innovation / np.sqrt(np.einsum("sm,sm->m", whitened, whitened) + variance)
-        scale = 1 / (np.sqrt(variance) * np.maximum(1, (sigmas / SCREEN_SIGMAS) ** 2))
+        scale = _screened(variance, innovation, np.einsum("sm,sm->m", whitened, whitened)) ** -0.5
         whitened *= scale
         information = blas.dsyrk(1.0, whitened, lower=True)
         information[np.diag_indices_from(information)] += 1
@@ -67,7 +87,6 @@ class Kalman:
         self.mean = self.mean + root @ cho_solve((factor, True), whitened @ (innovation * scale), check_finite=False)
         root = blas.dtrsm(1.0, factor, root, side=True, lower=True, trans_a=True, overwrite_b=True)
         self.covariance = root @ root.T
-        return np.asarray(sigmas)
 
     def nudge(self, design: FloatArray, target: FloatArray, variance: float) -> None:
         """Move the mean toward a constraint without claiming to have learnt anything."""

@@ -11,9 +11,10 @@ from ionocast.gnss.geodesy import unit_vectors
 from ionocast.gnss.shell import EARTH_RADIUS_M
 from ionocast.gnss.sightlines import Sightlines
 
-_DIPOLE_AXIS = unit_vectors(80.6, -72.7)  # the geomagnetic north pole of 2020
-_LAYER_EDGES_M = 1e3 * np.array([1000, 2000, 3500, 6000, 10_000, 16_000])
-_PLASMAPAUSE_RADII = 4.5
+_DIPOLE_AXIS = unit_vectors(80.6, -72.7).astype(np.float32)  # the geomagnetic north pole of 2020
+_LAYER_EDGES_M = 1e3 * np.array([1000, 2000, 3500, 6000, 10_000, 16_000], np.float32)
+PPAUSE = 4.5
+PSLOPE = 0.31
 
 
 def plasmasphere_tecu(lines: Sightlines) -> FloatArray:
@@ -32,5 +33,9 @@ def plasmasphere_tecu(lines: Sightlines) -> FloatArray:
     magnetic_sine = (site_axial + to_middle * ray_axial) / middles
     shell_radii = middles / np.maximum(1 - magnetic_sine**2, 1e-3)  # McIlwain's L
     # The saturated plasmasphere of Carpenter and Anderson (1992), with a soft edge
-    per_m3 = 1e6 * 10 ** (3.9 - 0.31 * shell_radii) / (1 + (shell_radii / _PLASMAPAUSE_RADII) ** 12)
-    return np.asarray((per_m3 * np.diff(to_edge, axis=0)).sum(0) * EARTH_RADIUS_M / 1e16)
+    per_m3 = (
+        1e6
+        * np.exp(2.302585 * (3.9 - 0.4 - PSLOPE * (shell_radii - 1.3)))
+        / (1 + np.exp(np.minimum(3 * (shell_radii - PPAUSE), 50)))
+    )
+    return np.asarray((per_m3 * np.diff(to_edge, axis=0)).sum(0) * EARTH_RADIUS_M / 1e16, float)

@@ -59,11 +59,12 @@ class Inbox:
             return Samples.empty()
         counts = [rows.stop - rows.start for _, _, rows in parts]
         columns = {name: np.concatenate([getattr(b.rays, name)[rows] for _, b, rows in parts]) for name in _COPIED}
+        # Angles stay in single precision, where NumPy's trigonometry is several times quicker.
         samples = Samples(
-            lat_deg=np.repeat([batch.lat_deg for _, batch, _ in parts], counts),
-            lon_deg=np.repeat([batch.lon_deg for _, batch, _ in parts], counts),
+            lat_deg=np.repeat(np.array([batch.lat_deg for _, batch, _ in parts], np.float32), counts),
+            lon_deg=np.repeat(np.array([batch.lon_deg for _, batch, _ in parts], np.float32), counts),
             station=np.repeat([number for number, _, _ in parts], counts),
-            **{name: c.astype(float if c.dtype.kind == "f" else np.int64, copy=False) for name, c in columns.items()},
+            **{name: c if c.dtype.kind == "f" else c.astype(np.int64) for name, c in columns.items()},
         )
         order = samples.station << 44 | samples.gps_s.astype(np.int64) << 10 | samples.sat
         return samples if (np.diff(order) > 0).all() else samples[np.unique(order, return_index=True)[1]]

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.arrays import BoolArray, FloatArray, Floats, IntArray
 from ionocast.sbas.give import GIVE_M, NOT_MONITORED_GIVEI, Degradation
 
 UPDATE_INTERVAL_S = 300
@@ -36,6 +36,11 @@ class Grid:
     givei: IntArray
     degradation: Degradation
     revision: int = 0  # counts the alerts that have raised its bounds
+
+    @property
+    def issued_gps_s(self) -> Floats:
+        """From when each point's age counts."""
+        return self.gps_s
 
     @property
     def valid_until_gps_s(self) -> float:

@@ -1,0 +1,76 @@
+"""Protection levels, and what range errors do to a position (RTCA DO-229, appendix J)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
+
+_VERTICAL_SIGMAS, _HORIZONTAL_SIGMAS = 5.33, 6.0  # precision approach
+ASSUMED_ORBIT_CLOCK_SIGMA_M = 0.684  # UDREI 4; ionocast provides no orbit and clock bound
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Alert limits of ICAO Annex 10."""
+
+    name: str
+    horizontal_limit_m: float
+    vertical_limit_m: float
+
+
+APV_1 = Operation("APV-I", 40.0, 50.0)
+LPV_200 = Operation("LPV-200", 40.0, 35.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Protection(Columns):
+    """One row for each fix; NaN where its satellites cannot give a position."""
+
+    satellites: IntArray
+    hpl_m: FloatArray
+    vpl_m: FloatArray
+    error_m: FloatArray  # east, north, up and clock: how far the given range errors move the fix
+
+    def allows(self, operation: Operation) -> BoolArray:
+        """Whether each fix is within the operation's limits."""
+        return (self.hpl_m <= operation.horizontal_limit_m) & (self.vpl_m <= operation.vertical_limit_m)
+
+
+def range_variance_m2(
+    elevation_deg: FloatArray, sigma_uire_m: FloatArray, orbit_clock_sigma_m: float = ASSUMED_ORBIT_CLOCK_SIGMA_M
+) -> FloatArray:
+    """The whole variance of a corrected range: orbit and clock, ionosphere, troposphere, multipath and noise."""
+    troposphere_m2 = (0.12 * 1.001) ** 2 / (0.002001 + np.sin(np.radians(elevation_deg)) ** 2)
+    multipath_m, noise_m = 0.13 + 0.53 * np.exp(-elevation_deg / 10), 0.11 + 0.13 * np.exp(-elevation_deg / 4)
+    return np.asarray(orbit_clock_sigma_m**2 + sigma_uire_m**2 + troposphere_m2 + multipath_m**2 + noise_m**2)
+
+
+def protection_levels(
+    fix: IntArray,
+    azimuth_deg: FloatArray,
+    elevation_deg: FloatArray,
+    variance_m2: FloatArray,
+    range_error_m: FloatArray | None = None,
+    fixes: int | None = None,
+) -> Protection:
+    """Weighted least squares for many fixes at once. `fix` numbers each ray's fix from 0; a NaN leaves a ray out."""
+    fixes = int(fix.max(initial=-1)) + 1 if fixes is None else fixes
+    range_error_m = np.zeros(len(fix)) if range_error_m is None else range_error_m
+    used = np.isfinite(variance_m2 + range_error_m + azimuth_deg + elevation_deg)
+    fix, weight = fix[used], 1 / variance_m2[used]
+    azimuth, elevation = np.radians(azimuth_deg[used], dtype=float), np.radians(elevation_deg[used], dtype=float)
+    level = np.cos(elevation)
+    rows = np.array([-level * np.sin(azimuth), -level * np.cos(azimuth), -np.sin(elevation), np.ones(len(fix))])
+    normal = np.array([[np.bincount(fix, weight * a * b, fixes) for a in rows] for b in rows], float).T
+    right = np.array([np.bincount(fix, weight * a * range_error_m[used], fixes) for a in rows]).T
+    satellites = np.bincount(fix, minlength=fixes)
+    solvable = (satellites >= 4) & (np.linalg.det(normal) > 1e-12 * normal[:, 3, 3] ** 4)
+    covariance = np.full((fixes, 4, 4), np.nan)
+    covariance[solvable] = np.linalg.inv(normal[solvable])
+    east, north, across = covariance[:, 0, 0], covariance[:, 1, 1], covariance[:, 0, 1]
+    major_m = np.sqrt((east + north) / 2 + np.hypot((east - north) / 2, across))
+    error_m = np.einsum("fij,fj->fi", covariance, right)
+    return Protection(
+        satellites, _HORIZONTAL_SIGMAS * major_m, _VERTICAL_SIGMAS * np.sqrt(covariance[:, 2, 2]), error_m
+    )
