@@ -76,9 +76,9 @@ class DemoIonosphere:
         modip = _modip_deg(gps_s, lat_deg, lon_deg)
         local_days = gps_s % DAY_S / DAY_S + lon_deg / 360
         daylight = (0.5 + 0.5 * _cosine(local_days - 14.5 / 24)) ** 1.5
-        fountain = (0.5 + 0.5 * _cosine(local_days - 17 / 24)) ** 2
+        fountain = (0.5 + 0.5 * _cosine(local_days - 18 / 24)) ** 2
         crests = np.exp(-(((np.abs(modip) - _CREST_MODIP_DEG) / 10) ** 2)) - 0.35 * np.exp(-((modip / 12) ** 2))
-        background = (0.12 + 0.58 * daylight) * (0.65 + 0.35 * _cosine(modip / 180))
+        background = (0.12 + 0.45 * daylight + 0.22 * fountain) * (0.65 + 0.35 * _cosine(modip / 180))
         vtec_tecu: FloatArray = (
             self.peak_tecu * background * (1 + 0.55 * fountain * crests) * self._waves(gps_s, lat_deg, lon_deg)
         )

@@ -27,7 +27,7 @@ def parse_site(text: str) -> Station:
 
 
 def read_sites(path: Path) -> list[Station]:
-    """The sites of a CSV file. Empty lines, comments after #, and a first row whose second field starts "lat" are skipped."""
+    """The sites of a CSV file. Empty lines, comments after # and a header row (name, lat...) are skipped."""
     with path.open("rb") as stream:
         data = stream.read(_LARGEST_FILE_BYTES + 1)
     if len(data) > _LARGEST_FILE_BYTES:

@@ -1,0 +1,123 @@
+"""Code point positioning: weighted least squares for all epochs at once, with one clock for each system."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
+from ionocast.gnss.geodesy import to_geodetic
+from ionocast.gnss.orbits import Orbits
+from ionocast.gnss.ranging import directions_deg, flight_range_m, local_frames
+from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
+from ionocast.gnss.troposphere import hopfield_delay_m
+from ionocast.user.ranges import Ranges
+
+_ROUGH_STEPS = 5  # from the Earth's centre to within metres, before elevations mean anything
+_FINE_STEPS = 3
+_SETTLED_M = 0.01
+_WORST_CONDITION = 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class Positions(Columns):
+    """One row for each epoch that has a solution."""
+
+    gps_s: FloatArray
+    position_m: FloatArray  # Earth-fixed, three columns
+    satellites: IntArray  # how many were used
+    residual_rms_m: FloatArray
+
+
+def satellite_states_m(ranges: Ranges, orbits: Orbits) -> tuple[FloatArray, FloatArray]:
+    """Where each satellite was when it sent the signal, and its clock offset then as a length."""
+    sent_s = ranges.gps_s - ranges.code_m / SPEED_OF_LIGHT_M_S
+    clock_s = orbits.clocks_s(ranges.sat, sent_s)
+    return orbits.positions_m(ranges.sat, sent_s - np.nan_to_num(clock_s)), SPEED_OF_LIGHT_M_S * clock_s
+
+
+def range_weights(sat: IntArray, sigma_m: FloatArray, directions: FloatArray) -> FloatArray:
+    """The matrix that turns range errors into position errors, for each fix; NaN where the geometry gives no position.
+
+    Arguments have a row for each fix and a column for each satellite, with an infinite or NaN sigma where there is
+    none. `directions` are unit vectors towards the satellites; the result's three rows follow their axes.
+    """
+    return _solver(_design(sat, directions), sigma_m)[:, :3]
+
+
+def solve_positions(
+    ranges: Ranges,
+    orbits: Orbits,
+    *,
+    delays_m: FloatArray | None = None,
+    sigma_m: FloatArray | None = None,
+    mask_deg: float = 10.0,
+    troposphere: bool = True,
+) -> Positions:
+    """A position for each epoch with enough satellites.
+
+    `delays_m` are subtracted from the codes, and `sigma_m` weights them (by default all alike). A NaN in either leaves
+    that range out.
+    """
+    satellite_m, clock_m = satellite_states_m(ranges, orbits)
+    code_m = ranges.code_m + clock_m - (0.0 if delays_m is None else delays_m)
+    sigma_m = np.ones(len(ranges)) if sigma_m is None else sigma_m
+    rows = np.flatnonzero(np.isfinite(code_m + satellite_m[:, 0] + sigma_m))
+    if not len(rows):
+        return Positions(np.empty(0), np.empty((0, 3)), np.empty(0, np.intp), np.empty(0))
+    epochs_s, table, filled = by_epoch(ranges.gps_s[rows])
+    table = rows[table]
+    sat, satellite_m, code_m = ranges.sat[table], satellite_m[table], code_m[table]
+
+    position_m, solved = np.zeros((len(epochs_s), 3)), np.ones(len(epochs_s), bool)
+    for step in range(_ROUGH_STEPS + _FINE_STEPS):
+        offset_m, used = satellite_m - position_m[:, None], filled
+        miss_m = code_m - flight_range_m(satellite_m, position_m[:, None])
+        if step >= _ROUGH_STEPS:
+            lat_deg, lon_deg, height_m = to_geodetic(position_m)
+            _, elevation_deg = directions_deg(local_frames(lat_deg, lon_deg)[:, None], offset_m)
+            used = filled & (elevation_deg >= mask_deg)
+            if troposphere:
+                miss_m -= hopfield_delay_m(height_m[:, None], elevation_deg)
+        design = _design(sat, offset_m / np.linalg.norm(offset_m, axis=-1, keepdims=True))
+        change_m = _solver(design, np.where(used, sigma_m[table], np.inf)) @ miss_m[..., None]
+        solved &= np.isfinite(change_m[:, 0, 0])
+        position_m[solved] += change_m[solved, :3, 0]
+
+    solved &= np.linalg.norm(change_m[:, :3, 0], axis=-1) < _SETTLED_M
+    residual_m2 = np.where(used, miss_m - (design @ change_m)[..., 0], 0)[solved] ** 2
+    satellites = used[solved].sum(1)
+    return Positions(epochs_s[solved], position_m[solved], satellites, np.sqrt(residual_m2.sum(1) / satellites))
+
+
+def local_errors_m(positions: Positions, true_position_m: FloatArray) -> FloatArray:
+    """East, north and up of each position from the true one."""
+    lat_deg, lon_deg, _ = to_geodetic(true_position_m)
+    return np.asarray((positions.position_m - true_position_m) @ local_frames(lat_deg, lon_deg).T)
+
+
+def by_epoch(gps_s: FloatArray) -> tuple[FloatArray, IntArray, BoolArray]:
+    """The distinct times, a table of row numbers with a line for each, and which of its cells are more than padding."""
+    order = np.argsort(gps_s, kind="stable")
+    epochs_s, firsts, counts = np.unique(gps_s[order], return_index=True, return_counts=True)
+    places = np.arange(counts.max())
+    filled = places < counts[:, None]
+    return epochs_s, order[firsts[:, None] + places * filled], filled
+
+
+def _design(sat: IntArray, directions: FloatArray) -> FloatArray:
+    system = sat // 100
+    return np.concatenate([-directions, system[..., None] == np.unique(system)], axis=-1)
+
+
+def _solver(design: FloatArray, sigma_m: FloatArray) -> FloatArray:
+    used = np.isfinite(sigma_m)
+    design = np.where(used[..., None], design, 0.0)
+    weighted = np.swapaxes(design / np.where(used, sigma_m, 1.0)[..., None] ** 2, -1, -2)
+    normal = weighted @ design
+    clocks = np.arange(3, design.shape[-1])
+    absent = normal[:, clocks, clocks] == 0  # a system with no satellite in this fix has no clock to solve for
+    normal[:, clocks, clocks] += absent * weighted[:, 3:].sum((1, 2))[:, None]
+    strengths = np.linalg.eigvalsh(normal)
+    weak = strengths[:, 0] * _WORST_CONDITION <= strengths[:, -1]
+    normal[weak] = np.eye(design.shape[-1])
+    return np.where(weak[:, None, None], np.nan, np.linalg.solve(normal, weighted))
