@@ -50,14 +50,21 @@ def _new_loop() -> asyncio.AbstractEventLoop:
 
 async def _serve(config: Config, listener: socket.socket) -> None:
     async with open_store(config.store) as store, contextlib.AsyncExitStack() as stack:
-        service = Service(config, store)
+        service, name = Service(config, store), worker_name("api")
         server = _Server(_uvicorn_config(service))
+        stack.push_async_callback(_leave, service, name)
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
-        for work in (service.feed.follow(), _report(service)):
-            stack.callback(tasks.create_task(work).cancel)
+        for work in (service.feed.follow(), _report(service, name)):
+            stack.push_async_callback(_end, tasks.create_task(work))
         _announce(service, listener)
-        gc.freeze()  # a full collection that walked every imported module would hold up all subscribers
+        _calm_garbage_collector()
         await server.serve([listener])
+
+
+async def _end(task: asyncio.Task[None]) -> None:
+    """On Python 3.11 the Redis client can swallow a cancellation, so it is repeated until it takes."""
+    while task.cancel():
+        await asyncio.wait([task], timeout=0.1)
 
 
 def _uvicorn_config(service: Service) -> uvicorn.Config:
@@ -85,22 +92,31 @@ def _announce(service: Service, listener: socket.socket) -> None:
         _log.warning("the API is open to other machines with no keys: anyone can see the operator's pages")
 
 
-async def _report(service: Service) -> None:
+async def _report(service: Service, name: str) -> None:
     """Keep this replica on the list of workers, so that /metrics on any replica covers it."""
-    name, counters = worker_name("api"), service.counters
-    try:
-        while True:
-            totals = {
-                "requests": counters.replies.total(),
-                "refused_requests": sum(count for status, count in counters.replies.items() if status >= 400),
-            }
-            gauges = {"subscribers": counters.subscribers, "caster_clients": counters.caster_clients}
-            with contextlib.suppress(StoreError):  # the feed logs an outage
-                await service.store.workers.beat(Heartbeat(name, "api", dict(totals), dict(gauges)))
-            await asyncio.sleep(_HEARTBEAT_S)
-    finally:
-        with contextlib.suppress(StoreError, TimeoutError):
-            await asyncio.wait_for(service.store.workers.leave(name), 1)
+    counters = service.counters
+    while True:
+        refused = sum(count for status, count in counters.replies.items() if status >= 400)
+        heartbeat = Heartbeat(
+            name,
+            "api",
+            counters={"requests": counters.replies.total(), "refused_requests": refused},
+            gauges={"subscribers": counters.subscribers, "caster_clients": counters.caster_clients},
+        )
+        with contextlib.suppress(StoreError):  # the feed logs an outage
+            await service.store.workers.beat(heartbeat)
+        await asyncio.sleep(_HEARTBEAT_S)
+
+
+async def _leave(service: Service, name: str) -> None:
+    with contextlib.suppress(StoreError, TimeoutError):
+        await asyncio.wait_for(service.store.workers.leave(name), 1)
+
+
+def _calm_garbage_collector() -> None:
+    """At its usual pace it walks every subscriber's objects in the middle of an update, which doubles the delay."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 def _allow_open_files(wanted: int) -> None:

@@ -72,7 +72,10 @@ class RunningService:
         """The exit code. Fails if the server logged a traceback."""
         self.http.close()
         self.process.send_signal(number)
-        code = self.process.wait(60)
+        try:
+            code = self.process.wait(60)
+        finally:
+            self.process.kill()
         assert "Traceback" not in self.log, self.log.replace("\\n", "\n")
         return code
 
