@@ -1,4 +1,5 @@
 from dataclasses import fields, replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -52,7 +53,7 @@ def test_values_do_not_depend_on_how_time_is_cut(cuts_s):
     demo = demo_generator(MIDNIGHT_S - 3000)
     generator = Generator(demo.stations[:2], demo.ionosphere, errors=Errors(slip_interval_s=900))
     edges_s = MIDNIGHT_S + np.array([-4000, *sorted(cuts_s), 4000])
-    pieces = [generator.recordings(*span)[1].observations for span in zip(edges_s[:-1], edges_s[1:], strict=True)]
+    pieces = [generator.recordings(*span)[1].observations for span in pairwise(edges_s)]
     assert_same(Observations.concatenate(pieces), generator.recordings(edges_s[0], edges_s[-1])[1].observations)
 
 

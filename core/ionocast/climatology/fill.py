@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ionocast.arrays import FloatArray
+from ionocast.arrays import FloatArray, Floats
 from ionocast.climatology.fit import FittedClimatology, Scheme, fit_flux
 from ionocast.climatology.models import Climatology
-from ionocast.gnss.signals import L1_M_PER_TECU
+from ionocast.gnss.shell import obliquity
+from ionocast.gnss.signals import L1_HZ, L1_M_PER_TECU
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid, Status
 
 _STEP_DEG = 5
@@ -26,3 +27,15 @@ def places_to_fill_deg(grid: Grid) -> tuple[FloatArray, FloatArray]:
         (grid.lat_deg[taken].astype(int) + 85) // _STEP_DEG, (grid.lon_deg[taken].astype(int) + 180) // _STEP_DEG
     ] = False
     return lat_deg[wanted], lon_deg[wanted]
+
+
+def slant_delays_m(
+    fitted: FittedClimatology,
+    pierce_lat_deg: FloatArray,
+    pierce_lon_deg: FloatArray,
+    elevation_deg: Floats,
+    frequency_hz: Floats,
+) -> FloatArray:
+    """Delays along rays, through the same thin shell as the grid's."""
+    vertical_m = fitted.vtec_tecu(pierce_lat_deg, pierce_lon_deg) * L1_M_PER_TECU * (L1_HZ / frequency_hz) ** 2
+    return np.asarray(vertical_m * obliquity(elevation_deg))

@@ -119,7 +119,7 @@ def _kepler(walker: _Walker, slots_s: FloatArray) -> KeplerEphemerides:
 
 
 def _glonass(slots_s: FloatArray) -> GlonassEphemerides:
-    times_s = np.array([utc_s + leap_seconds(utc_s) for utc_s in (slots_s[:, None] + _GLONASS_TIMES_S).ravel()])
+    times_s = np.array([utc_s + leap_seconds(float(utc_s)) for utc_s in (slots_s[:, None] + _GLONASS_TIMES_S).ravel()])
     sat, node, argument = _GLONASS.layout(len(times_s))
     toe_s = np.tile(times_s, len(_GLONASS.numbers))
     before_m, position_m, after_m = (_glonass_position_m(node, argument, toe_s, step_s) for step_s in (-0.05, 0, 0.05))

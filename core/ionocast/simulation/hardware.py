@@ -1,7 +1,7 @@
 """The signals that simulated satellites send, and the code biases of satellites and receivers.
 
-Biases have the sign of `CodeBiases`, first code less second. The first code is late by exactly the broadcast group delay,
-and every other bias falls on the second.
+Biases have the sign of `CodeBiases`, first code less second. The first code is late by exactly the broadcast group
+delay, and every other bias falls on the second.
 """
 
 from collections.abc import Sequence

@@ -22,7 +22,8 @@ class TruthTable:
         columns = truth.gps_s, truth.station, truth.lat_deg, truth.lon_deg, truth.sat
         columns_after = truth.elevation_deg, truth.azimuth_deg, truth.stec_tecu
         return "".join(
-            f"{gps_s:.13g},{name},{lat:.6f},{lon:.6f},{self._sat_and_arc(name, sat, gps_s)},{up:.4f},{az:.4f},{tec:.3f}\n"
+            f"{gps_s:.13g},{name},{lat:.6f},{lon:.6f},{self._sat_and_arc(name, sat, gps_s)},"
+            f"{up:.4f},{az:.4f},{tec:.3f}\n"
             for gps_s, name, lat, lon, sat, up, az, tec in zip(
                 *(c.tolist() for c in columns + columns_after), strict=True
             )

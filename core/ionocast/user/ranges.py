@@ -49,8 +49,8 @@ def ionosphere_free_ranges(observations: Observations, orbits: Orbits) -> Ranges
     """The combination of those codes with L2, G2, E5a and B3I."""
     first, second = _band(observations, orbits, 0), _band(observations, orbits, 1)
     epochs_s = np.unique(observations.gps_s)
-    cells = (np.searchsorted(epochs_s, band.gps_s) * SATELLITE_SLOTS + band.sat for band in (first, second))
-    _, in_first, in_second = np.intersect1d(*cells, assume_unique=True, return_indices=True)
+    one, two = (np.searchsorted(epochs_s, band.gps_s) * SATELLITE_SLOTS + band.sat for band in (first, second))
+    _, in_first, in_second = np.intersect1d(one, two, assume_unique=True, return_indices=True)
     first, second = first[in_first], second[in_second]
     # In the other systems the combination cancels the group delay
     first_m = first.code_m - np.where(first.sat // 100 == System.BEIDOU, group_delays_m(first, orbits), 0)
