@@ -1,5 +1,6 @@
 """How a long-running command starts: its configuration, its log and its Redis."""
 
+import math
 import signal
 import sys
 from collections.abc import Iterator, Mapping
@@ -19,8 +20,17 @@ HostOption = Annotated[str | None, typer.Option(help="Address to listen on. Defa
 PortOption = Annotated[int | None, typer.Option(help="HTTP port. Default: 8000.")]
 
 
+def check_speed(speed: float) -> float:
+    """For a --speed option."""
+    if not 0 <= speed < math.inf:
+        raise typer.BadParameter("it must be 0 or a positive number")
+    return speed
+
+
 @contextmanager
-def role(name: str, path: Path | None, **overrides: Mapping[str, object]) -> Iterator["Config"]:
+def role(
+    name: str, path: Path | None, *, persistent: bool = True, **overrides: Mapping[str, object]
+) -> Iterator["Config"]:
     """The configuration, with logs set up and the data folder's Redis running if no other is configured."""
     for number in (signal.SIGINT, signal.SIGTERM):  # until the role installs its own
         signal.signal(number, lambda *_: sys.exit(0))
@@ -31,5 +41,5 @@ def role(name: str, path: Path | None, **overrides: Mapping[str, object]) -> Ite
 
     config = load_config(path, **overrides)
     start_logging(name, config.log)
-    with embedded_server(config.store):
+    with embedded_server(config.store, persistent=persistent):
         yield config

@@ -13,6 +13,6 @@ def command(config: ConfigOption = None, host: HostOption = None, port: PortOpti
 
         port = claim_port(settings.service.host, settings.service.port)
         print(f"ionocast is starting at {address(settings.service.host, port)}", flush=True)
-        if not settings.ingest.stations:
+        if not settings.ingest.streams:
             print("No stations are configured: list them with --config, or feed it with `ionocast replay`.", flush=True)
         run_until_signal(partial(supervise, settings, config, port))

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError, ValidationInfo, field_validator
 from pydantic_core import ErrorDetails
 
 from ionocast.config.ingest import IngestSettings
@@ -31,11 +31,17 @@ class Config(Section):
     """Everything an operator can set."""
 
     ingest: IngestSettings = IngestSettings()
-    pipeline: PipelineSettings = PipelineSettings()
+    pipeline: PipelineSettings = Field(PipelineSettings(), validate_default=True)
     estimator: EstimatorSettings = EstimatorSettings()
     store: StoreSettings = StoreSettings()
     service: ServiceSettings = ServiceSettings()
     log: LogSettings = LogSettings()
+
+    @field_validator("pipeline")
+    @classmethod
+    def _with_monitors_of_ingest(cls, pipeline: PipelineSettings, info: ValidationInfo) -> PipelineSettings:
+        by_role = info.data["ingest"].monitors if "ingest" in info.data else ()
+        return pipeline.model_copy(update={"monitors": tuple(dict.fromkeys((*pipeline.monitors, *by_role)))})
 
 
 def load_config(path: Path | None = None, **overrides: Mapping[str, object]) -> Config:

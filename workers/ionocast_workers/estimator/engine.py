@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from ionocast.pipeline import Pipeline
 
 from ionocast.config.loader import Config
+from ionocast.pipeline import Pipeline
 from ionocast.products import Alert, Update
 from ionocast.sbas.grid import GRID_TIMEOUT_S
 from ionocast.store import Checkpoint, Clock, Delivery, Position, Source
@@ -29,22 +29,32 @@ class Engine:
         self.pipeline = Pipeline.restore(resumed.pipeline.tobytes(), settings) if resumed else Pipeline(settings)
         self.run, self.position = run, position
         self.due_gps_s = resumed.due_gps_s if resumed else -math.inf
+        self.closed_gps_s = self.pipeline.gps_s or 0.0  # unlike the pipeline's time, it moves before the first ray too
         self._closer = Closer(config.estimator, resumed.heard_gps_s if resumed else {})
         self._out_of_time: set[str] = set()
+        self._newest_gps_s, self._met_gap = 0.0, False
 
     @property
     def has_work(self) -> bool:
         """Whether an epoch is due and not yet closed."""
-        return self.due_gps_s >= (self.pipeline.gps_s or 0) // EPOCH_S * EPOCH_S + EPOCH_S
+        return self.due_gps_s >= self.closed_gps_s + EPOCH_S
 
     @property
     def is_out_of_date(self) -> bool:
         """Whether it would take hours of empty updates to reach the present."""
-        return self.pipeline.gps_s is not None and self.due_gps_s > self.pipeline.gps_s + LONGEST_GAP_S
+        return self._met_gap or self._is_after_gap(self.due_gps_s)
+
+    def _is_after_gap(self, gps_s: float) -> bool:
+        reached_s = max(self._newest_gps_s, self.pipeline.gps_s or 0)
+        return reached_s > 0 and gps_s > reached_s + LONGEST_GAP_S
 
     def take(self, deliveries: Iterator[Delivery], clock: Clock, counters: Counter[str]) -> bool:
-        """Buffer deliveries up to the next mark. Returns whether it stopped at one."""
+        """Buffer deliveries up to the next mark, and return whether there was one. Those after a long gap are left."""
         for delivery in deliveries:
+            until_s = delivery.batch.until_gps_s if delivery.batch else 0.0
+            if self._is_after_gap(until_s) and until_s <= clock.now_gps_s() + _CLOCK_TOLERANCE_S:
+                self._met_gap = True
+                break
             self.position = delivery.position
             if delivery.mark_gps_s is not None:
                 self.due_gps_s = max(self.due_gps_s, delivery.mark_gps_s)
@@ -73,6 +83,8 @@ class Engine:
         self._out_of_time.discard(name)
         counters["rays"] += len(batch.rays)
         self._closer.hear(name, batch.until_gps_s)
+        if len(batch.rays):
+            self._newest_gps_s = max(self._newest_gps_s, batch.until_gps_s)
         self.pipeline.add(batch)
 
     def _refuse(self, batch: StationRays, problem: str) -> None:
@@ -94,3 +106,4 @@ class Engine:
         for product in self.pipeline.advance(self.due_gps_s):
             state = np.frombuffer(self.pipeline.checkpoint(), np.uint8)
             yield product, Checkpoint(self.run, self.position, state, self.due_gps_s, dict(self._closer.heard_gps_s))
+        self.closed_gps_s = self.due_gps_s // EPOCH_S * EPOCH_S

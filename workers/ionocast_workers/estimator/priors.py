@@ -1,8 +1,11 @@
 """What a cold start may assume about code biases."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+from ionocast.formats.bias_files import read_biases
 
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.time import DAY_S
@@ -11,18 +14,13 @@ _OLDEST_DAYS = 30
 _DRIFT_NS = 0.5  # in a day; receivers follow their temperature
 
 
+def read_configured(paths: Sequence[Path]) -> CodeBiases:
+    """The biases of the configured files. Where two hold the same one, the pipeline takes the later."""
+    return CodeBiases.concatenate([read_biases(path) for path in paths])
+
+
 def aged(biases: CodeBiases, age_s: float) -> CodeBiases:
     """An earlier run's biases, less certain for their age. None are taken from the future, or after a month."""
     if not 0 <= age_s <= _OLDEST_DAYS * DAY_S:
         return CodeBiases.empty()
     return replace(biases, sigma_ns=np.hypot(biases.sigma_ns, _DRIFT_NS * np.sqrt(1 + age_s / DAY_S)))
-
-
-def combine(configured: CodeBiases, earlier: CodeBiases) -> CodeBiases:
-    """The configured biases, and the earlier ones that they do not cover."""
-
-    def keys(biases: CodeBiases) -> list[tuple[str, int, int]]:
-        return list(zip(biases.station.tolist(), biases.sat.tolist(), biases.pair.tolist(), strict=True))
-
-    covered = set(keys(configured))
-    return CodeBiases.concatenate([configured, earlier[np.array([key not in covered for key in keys(earlier)], bool)]])

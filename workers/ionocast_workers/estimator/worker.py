@@ -11,6 +11,7 @@ from ionocast.config.loader import Config
 from ionocast.errors import IonocastError
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.time import to_iso
+from ionocast.integrity.statistics import samples
 from ionocast.products import Alert, Update
 from ionocast.store import (
     ESTIMATOR_LEASE,
@@ -38,6 +39,7 @@ from ionocast_workers.running import Patience, pause
 
 _READ_COUNT = 1000
 _TICK_S = 0.5
+_REPEAT_S = 5.0  # of a report of progress, in case Redis has lost it
 _COUNTERS = "updates", "alerts", "rays", "late_batches", "future_batches", "damaged_batches", "cold_starts"
 _log = logging.getLogger(__name__)
 
@@ -86,7 +88,7 @@ class Estimator:
     async def _go_live_if_configured(self) -> None:
         """A replay leaves its clock behind, which must not hold for a service that now has real stations."""
         store = self._store
-        if not self._config.ingest.stations or (await store.clock.read()).source == Source.LIVE:
+        if not self._config.ingest.streams or (await store.clock.read()).source == Source.LIVE:
             return
         if not await store.leases.holders([FEED_LEASE]):
             _log.info("stations are configured and no replay is running: dropping the last replay's history")
@@ -126,7 +128,7 @@ class Estimator:
     async def _serve_term(self, lease: Lease) -> None:
         store = self._store
         engine, numbering = await self._patiently(partial(self._resume, lease))
-        reported_s = None
+        reported_s, repeat_at_s = 0.0, 0.0
         while not self._stop.is_set():
             wait_s = 0 if engine.has_work else _TICK_S
             deliveries = await self._patiently(partial(store.rays.after, engine.position, _READ_COUNT, wait_s))
@@ -143,12 +145,14 @@ class Estimator:
                 if engine.is_out_of_date:
                     _log.warning("no data for over 6 hours: starting afresh, with the biases as priors")
                     engine = await self._patiently(partial(self._start_cold, head.clock, engine.position))
+                    break
                 if engine.has_work:
                     await self._close_epochs(lease, engine, numbering)
-            closed_s = engine.pipeline.gps_s
-            if closed_s is not None and (closed_s != reported_s or not deliveries):
+            closed_s = engine.closed_gps_s
+            if closed_s and (closed_s != reported_s or time.monotonic() > repeat_at_s):
                 await self._patiently(partial(store.report_progress, lease, Progress(engine.run, closed_s)))
                 self._gauges["closed_gps_s"] = reported_s = closed_s
+                repeat_at_s = time.monotonic() + _REPEAT_S
 
     async def _resume(self, lease: Lease) -> tuple[Engine, Numbering]:
         store = self._store
@@ -183,9 +187,9 @@ class Estimator:
     async def _start_cold(self, clock: Clock, position: Position) -> Engine:
         last = await self._store.updates.latest()
         earlier = priors.aged(last.biases, clock.now_gps_s() - last.grid.gps_s) if last else CodeBiases.empty()
-        engine, biases = Engine(self._config, clock.run, position), priors.combine(self._configured_biases, earlier)
-        if len(biases):
-            engine.pipeline.use_priors(biases)
+        engine = Engine(self._config, clock.run, position)
+        biases = CodeBiases.concatenate([earlier, self._configured_biases])  # the later of two rows wins
+        engine.pipeline.use_priors(biases)
         self._counters["cold_starts"] += 1
         _log.info("active, from a cold start", extra={"source": clock.source.value, "bias_priors": len(biases)})
         return engine
@@ -211,7 +215,7 @@ class Estimator:
     async def _write(
         self, lease: Lease, product: Update | Alert, checkpoint: Checkpoint | None, keep_from: Position | None = None
     ) -> bool:
-        return await self._store.publish(lease, product, checkpoint, [], trim_before=keep_from)
+        return await self._store.publish(lease, product, checkpoint, samples(product), trim_before=keep_from)
 
     async def _write_back(self, lease: Lease) -> None:
         """After a fail-over, or a restart without persistence. What Redis still has is passed over."""

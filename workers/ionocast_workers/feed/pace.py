@@ -29,7 +29,7 @@ class Pace:
 
     def __init__(self, store: Store, stop: asyncio.Event, source: Source, speed: float, marked: bool) -> None:
         self.store, self.patiently, self._stop = store, Patience(store, stop), stop
-        self._speed = speed or math.inf
+        self.speed = speed or math.inf
         self._clock = Clock.fed(source, 0.0, speed or 1.0, marked=marked)
         self._ahead_s = EPOCH_S if speed else 0.0
         self._first_gps_s = self._closed_gps_s = -math.inf
@@ -53,13 +53,23 @@ class Pace:
 
     async def reach(self, gps_s: float, *, hurry: bool = False) -> None:
         """Wait until a time is due at the feed's speed, and set the service clock to it."""
-        interval_s = 0 if hurry else (gps_s - self._clock.gps_s) / self._speed
+        interval_s = 0 if hurry else (gps_s - self._clock.gps_s) / self.speed
         # Time lost to a stall is not made up for, beyond a second of it
         self._step_s = max(self._step_s + interval_s, time.monotonic() - 1)
         if await pause(self._stop, self._step_s - time.monotonic()):
             raise FeedStoppedError
         self._clock = self._clock.moved(gps_s, self._ahead_s)
         await self.patiently(partial(self.store.clock.set, self._clock))
+
+    async def unless_stopped(self, work: Awaitable[None]) -> None:
+        """Wait for something that knows nothing of `stop`."""
+        task, stopping = asyncio.ensure_future(work), asyncio.ensure_future(self._stop.wait())
+        done, pending = await asyncio.wait([task, stopping], return_when=asyncio.FIRST_COMPLETED)
+        for waiting in pending:
+            waiting.cancel()
+        if task not in done:
+            raise FeedStoppedError
+        task.result()
 
     async def wait_for_estimator(self, gps_s: float, nudge: Callable[[], Awaitable[None]] | None = None) -> None:
         """Wait until it has closed the epochs up to a time. `nudge` is called every few seconds meanwhile."""

@@ -1,0 +1,68 @@
+"""The whole service on the simulated network: generator, caster, and the ordinary roles as child processes."""
+
+import asyncio
+import functools
+import json
+
+from ionocast.config.loader import Config
+from ionocast.gnss.orbits import Orbits
+from ionocast.gnss.time import DAY_S
+from ionocast.sbas.grid import UPDATE_INTERVAL_S
+from ionocast.simulation.demo import DEMO_MONITORS, demo_generator
+from ionocast.store import Clock, Source, Store, open_store
+from ionocast_cli.mounts import StationMounts
+from ionocast_cli.supervisor import address, supervise
+from ionocast_workers.feed.observations import feed_observations
+from ionocast_workers.feed.pace import Pace, open_feed
+from ionocast_workers.running import Patience, pause
+
+_HOUR_S = 3600
+_START_OF_DAY_S = 15 * _HOUR_S  # about noon in Brazil, when there is most to see
+_WARM_UP_S = 3 * UPDATE_INTERVAL_S  # hurried through, since the first grids have few monitored points
+_SETTINGS = f"""\
+[pipeline]
+monitors = {json.dumps(DEMO_MONITORS)}
+
+[estimator]
+lateness_s = 2
+deadline_s = 20
+daily_files = false
+
+[store]
+history_hours = 24
+"""
+
+
+async def demonstrate(config: Config, port: int, speed: float, stop: asyncio.Event) -> None:
+    """Run until `stop` is set. The configuration's data folder and Redis must be the demo's own."""
+    start_gps_s = Clock().now_gps_s() // DAY_S * DAY_S + _START_OF_DAY_S
+    generator = demo_generator(start_gps_s)
+    mounts, path = StationMounts(generator.stations), config.store.data_dir / "demo.toml"
+
+    @functools.lru_cache(1)
+    def orbits_of(hour: float) -> Orbits:
+        return generator.orbits((hour - 1) * _HOUR_S, (hour + 2) * _HOUR_S)
+
+    async def feed(pace: Pace) -> None:
+        announcing = asyncio.create_task(_announce(pace.store, address(config.service.host, port), stop))
+        recordings = generator.stream(start_gps_s, stretch_s=UPDATE_INTERVAL_S)
+        try:
+            await feed_observations(pace, recordings, lambda s: orbits_of(s // _HOUR_S), mounts, hurry_s=_WARM_UP_S)
+        finally:
+            announcing.cancel()
+
+    async with (
+        mounts.listening("127.0.0.1", 0),
+        open_store(config.store) as store,
+        open_feed(store, stop, Source.SIMULATED, speed, marked=False) as pace,
+    ):
+        path.write_text(mounts.configuration() + _SETTINGS, "utf-8")
+        await supervise(config, path, port, stop, functools.partial(feed, pace))
+
+
+async def _announce(store: Store, url: str, stop: asyncio.Event) -> None:
+    patiently = Patience(store, stop)
+    while not await pause(stop, 0.25):
+        if (entry := await patiently(store.journal.latest)) and entry.grid.usable.any():
+            print(f"Ready: open {url} for the dashboard, or {url}/docs for the API. Ctrl-C stops it.", flush=True)
+            return

@@ -1,0 +1,70 @@
+"""The demo, from each kind of installation and from another folder."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import sysconfig
+import venv
+
+import pytest
+from websockets.sync.client import connect
+
+from tests.support.needs import ROOT, program
+from tests.support.processes import is_alive, running
+
+PACKAGED = "pyproject.toml", "README.md", "LICENSE", "cli", "clients", "core", "service", "workers"
+
+
+def run(*command, **options):
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def install(folder, kind):
+    """A new environment that holds ionocast alone, and borrows the dependencies of this one."""
+    source, pip = folder / "source", [sys.executable, "-m", "pip"]
+    source.mkdir()
+    for name in PACKAGED:
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
+    shutil.copy(ROOT / ".gitignore", source)
+    if kind == "wheel":
+        run(*pip, "wheel", "--no-deps", "--wheel-dir", folder, source)
+        (wanted,) = folder.glob("ionocast-*.whl")
+    else:
+        git = program("git"), "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org"
+        for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Source"]):
+            run(*git, *words)
+        wanted = f"git+{source.as_uri()}"
+    venv.create(folder / "venv", symlinks=True)
+    python = folder / "venv" / "bin" / "python"
+    run(*pip, "--python", python, "install", "--no-deps", wanted)
+    shutil.rmtree(source)
+    (packages,) = folder.glob("venv/lib/*/site-packages")
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    assert run(python, "-c", "import ionocast; print(ionocast.__file__)", cwd=folder).startswith(str(packages))
+    return python.with_name("ionocast")
+
+
+@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_the_demo_runs_from_an_installation_and_leaves_nothing_behind(tmp_path, kind):
+    command = install(tmp_path, kind)
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    # It must not go near the Redis or the configuration of a real service
+    unusable = {"IONOCAST_REDIS_URL": f"unix://{tmp_path}/absent.sock", "IONOCAST_CONFIG": "absent.toml"}
+    environment = os.environ | unusable | {"TMPDIR": str(elsewhere)}
+    with running("demo", "--port", 0, "--speed", 300, program=[command], cwd=elsewhere, env=environment) as demo:
+        demo.wait_for_output("simulated data(?s:.*)Ready")
+        demo.wait_for_status("/readyz")
+        with connect(demo.url.replace("http", "ws") + "/v1/stream") as subscriber:
+            grids = (message for _ in range(100) if (message := json.loads(subscriber.recv(120)))["type"] == "grid")
+            first, second = next(grids), next(grids)
+        assert (second["sequence"], second["source"]) == (first["sequence"] + 1, "simulated")
+        assert sum(point["status"] == "ok" for point in second["igps"]) > 20
+        assert "<html" in demo.get("/").text.lower() and "MON1" in demo.get("/v1/stations").text
+        children = demo.descendants()
+        assert demo.stop(signal.SIGINT) == 0
+    assert not any(map(is_alive, children)) and not list(elsewhere.iterdir())
