@@ -56,15 +56,19 @@ def summarise(periods: Sequence[Period], station: str | None = None) -> Json:
 def describe(tallies: Sequence[Tally]) -> Json:
     """The figures and histograms of the tallies' sum."""
     totals = Totals.of(tallies)
-    roles = {monitor for tally in tallies for monitor in tally.monitor.tolist()}
-    scored_by = None if not roles else "both" if len(roles) > 1 else "monitors" if True in roles else "residuals"
     histogram = {"from_sigma": -SIGMA_STEP * SIGMA_BINS / 2, "step_sigma": SIGMA_STEP}
     return {
-        "scored_by": scored_by,
+        "scored_by": scored_by(tallies),
         **figures(totals),
         "histogram": histogram | {"rays": totals.residual_rays.tolist()},
         "stanford": _stanford(totals),
     }
+
+
+def scored_by(tallies: Sequence[Tally]) -> str | None:
+    """Whose rays were scored: "monitors", "residuals" of reference stations before each update, or "both"."""
+    roles = {monitor for tally in tallies for monitor in tally.monitor.tolist()}
+    return None if not roles else "both" if len(roles) > 1 else "monitors" if True in roles else "residuals"
 
 
 def figures(totals: Totals) -> Json:
