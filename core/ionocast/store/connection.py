@@ -71,7 +71,7 @@ def _through_sentinel(url: str, options: dict[str, Any]) -> Redis:
     of_sentinels = {key: value for key, value in given.items() if key.startswith("ssl")}
     of_sentinels |= {key: given.pop(f"sentinel_{key}", None) for key in ("username", "password")}
     watch = Sentinel(
-        [(sentinel.hostname, sentinel.port or _SENTINEL_PORT) for sentinel in sentinels],
+        [(str(sentinel.hostname), sentinel.port or _SENTINEL_PORT) for sentinel in sentinels],
         sentinel_kwargs=options | of_sentinels | {"socket_timeout": 2},
     )
     master: Redis = watch.master_for(name, **(options | given))

@@ -78,7 +78,7 @@ class Leases(Part):
 
     async def renew(self, leases: Sequence[Lease], ttl_s: float) -> list[Lease]:
         """Extend those that nobody else has taken, and return them."""
-        words = (word for lease in leases for word in (lease.name, lease.holder, lease.token))
+        words = (word for lease in leases for word in (lease.name, lease.holder, str(lease.token)))
         held = await self._call("EVAL", _EXTEND, 1, self._keys.tokens, self._keys.lease, round(ttl_s * 1000), *words)
         return [lease for lease, is_held in zip(leases, held, strict=True) if is_held]
 

@@ -1,14 +1,11 @@
 """Orbits that one worker has heard, or a replay has read, for all to use."""
 
 import time
-from typing import TYPE_CHECKING
 
+from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import DAY_S
 from ionocast.packing import pack
 from ionocast.store.keys import Command, Part, unpack_sound
-
-if TYPE_CHECKING:
-    from ionocast.gnss.orbits import Orbits
 
 _MOST_SHARES = 64
 
@@ -16,7 +13,7 @@ _MOST_SHARES = 64
 class SharedOrbits(Part):
     """Each worker has a share of its own, so none overwrites what another has heard."""
 
-    async def share(self, name: str, orbits: "Orbits") -> None:
+    async def share(self, name: str, orbits: Orbits) -> None:
         """Replace this worker's share, and remove those that dead workers left."""
         keys, now_s = self._keys, time.time()
         *_, old, surplus = await self._together(
@@ -37,8 +34,6 @@ class SharedOrbits(Part):
         """A number that changes with every share."""
         return int(await self._call("GET", self._keys.orbit_version) or 0)
 
-    async def load(self) -> "list[Orbits]":
+    async def load(self) -> list[Orbits]:
         """Every share."""
-        from ionocast.gnss.orbits import Orbits
-
         return unpack_sound(Orbits, await self._call("HVALS", self._keys.orbits))

@@ -215,7 +215,8 @@ class Estimator:
     async def _write(
         self, lease: Lease, product: Update | Alert, checkpoint: Checkpoint | None, keep_from: Position | None = None
     ) -> bool:
-        return await self._store.publish(lease, product, checkpoint, samples(product), trim_before=keep_from)
+        statistics = await samples(self._store, product)
+        return await self._store.publish(lease, product, checkpoint, statistics, trim_before=keep_from)
 
     async def _write_back(self, lease: Lease) -> None:
         """After a fail-over, or a restart without persistence. What Redis still has is passed over."""

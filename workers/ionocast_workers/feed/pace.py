@@ -46,7 +46,7 @@ class Pace:
         )
         run = clock.run if follows else time.time_ns() // 1_000_000
         self._clock = Clock.fed(own.source, gps_s, own.speed, run=run, marked=own.marked).moved(gps_s, 0)
-        if not follows and await self.patiently(store.journal.latest):
+        if not follows and (await self.patiently(store.journal.head)).id:
             _log.warning("this replay does not follow on from the last one, whose history is dropped")
         await self.patiently(partial(store.clock.set if follows else store.start_over, self._clock))
         self._first_gps_s, self._step_s = gps_s, time.monotonic()
@@ -110,7 +110,8 @@ async def open_feed(
 ) -> AsyncIterator[Pace]:
     """Become the one feed of a running service. A speed of 0 is as fast as it can take. `stop` ends the block."""
     lease = await _take_lease(store, stop)
-    pace, keeper = Pace(store, stop, source, speed, marked), asyncio.create_task(_keep(store, lease))
+    pace, ended = Pace(store, stop, source, speed, marked), asyncio.Event()
+    keeper = asyncio.create_task(_keep(store, lease, ended))
     try:
         with suppress(FeedStoppedError):
             yield pace
@@ -118,7 +119,8 @@ async def open_feed(
         if not stop.is_set():
             raise
     finally:
-        keeper.cancel()
+        ended.set()
+        await keeper
         with suppress(StoreError):
             await pace.end()
             await store.leases.release([lease])
@@ -146,8 +148,7 @@ async def _take_lease(store: Store, stop: asyncio.Event) -> Lease:
             raise IonocastError(problem)
 
 
-async def _keep(store: Store, lease: Lease) -> None:
-    while True:
-        await asyncio.sleep(_LEASE_S / 4)
+async def _keep(store: Store, lease: Lease, ended: asyncio.Event) -> None:
+    while not await pause(ended, _LEASE_S / 4):
         with suppress(StoreError):
             await store.leases.renew([lease], _LEASE_S)
