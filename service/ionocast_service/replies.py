@@ -23,7 +23,9 @@ class FromGrid(Reply):
     revision: int = Field(examples=[0])
     """Counts the alerts that have raised this grid's bounds."""
     valid_until: str = Field(examples=["2024-03-20T15:14:42Z"])
-    """The grid's time-out."""
+    """The grid's time-out, in UTC."""
+    valid_until_gps_s: float = Field(examples=[1394982900.0])
+    """The same, to compare with the service clock."""
     source: Source
     """Whether the observations are live, replayed or simulated."""
     expired: bool = Field(examples=[False])

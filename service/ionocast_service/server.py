@@ -13,6 +13,7 @@ import uvicorn
 
 from ionocast.config.loader import Config
 from ionocast.store import Heartbeat, StoreError, open_store, worker_name
+from ionocast.user.single_ray import compile_interpolation
 from ionocast_service.app import create_app
 from ionocast_service.connections import BACKLOG, limited_protocols, listen
 from ionocast_service.service import Service
@@ -54,7 +55,7 @@ async def _serve(config: Config, listener: socket.socket) -> None:
         server = _Server(_uvicorn_config(service))
         stack.push_async_callback(_leave, service, name)
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
-        for work in (service.feed.follow(), _report(service, name)):
+        for work in (service.feed.follow(), _report(service, name), asyncio.to_thread(compile_interpolation)):
             stack.push_async_callback(_end, tasks.create_task(work))
         _announce(service, listener)
         _calm_garbage_collector()
