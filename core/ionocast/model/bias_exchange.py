@@ -1,5 +1,7 @@
 """The filter's biases as the nanoseconds that bias files hold, and those files' values as priors."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
@@ -17,7 +19,7 @@ _SUBSTITUTE_SIGMA_TECU = 4.0  # the same two bands, but other codes on them
 _UNSETTLED_TECU = RECEIVER_SIGMA_TECU / 4
 
 
-def _tecu_per_ns(sat: IntArray, pair: IntArray, channel: IntArray) -> FloatArray:
+def tecu_per_ns(sat: IntArray, pair: IntArray, channel: IntArray) -> FloatArray:
     """Negative: a bias is first code less second, and slant TEC is second less first."""
     carriers_hz = (frequency_hz(sat, signal, channel) for signal in np.divmod(pair, 1000))
     return -SPEED_OF_LIGHT_M_S * 1e-9 * tecu_per_m(*carriers_hz)
@@ -25,31 +27,37 @@ def _tecu_per_ns(sat: IntArray, pair: IntArray, channel: IntArray) -> FloatArray
 
 def estimated_biases(estimator: Estimator, members: list[Member], channels: IntArray) -> CodeBiases:
     """The biases with each system and pair's satellites summing to zero. `channels` is indexed by satellite."""
-    names = np.full(1 + max((member.number for member in members), default=0), "", object)
-    names[[member.number for member in members]] = [member.name for member in members]
     rows = estimator.biases.rows
     is_satellite = keys.kind_of(rows.keys) == keys.Kind.SATELLITE
     datums, datum = np.unique(keys.datum_of(rows.keys), return_inverse=True)
     count = np.bincount(datum, is_satellite, len(datums))
     mean_tecu = np.bincount(datum, is_satellite * rows.value_tecu, len(datums)) / np.maximum(count, 1)
     value_tecu = rows.value_tecu + np.where(is_satellite, -1, 1) * mean_tecu[datum]
+    return code_biases(replace(rows, value_tecu=value_tecu), estimator.kalman.keys, members, channels)
+
+
+def code_biases(rows: BiasRows, joint: IntArray, members: list[Member], channels: IntArray) -> CodeBiases:
+    """The settled rows in nanoseconds. Of the receivers' GLONASS biases, only those with `joint` keys are listed."""
+    names = np.full(1 + max((member.number for member in members), default=0), "", object)
+    names[[member.number for member in members]] = [member.name for member in members]
+    is_satellite = keys.kind_of(rows.keys) == keys.Kind.SATELLITE
     station = np.where(is_satellite, "", names.take(keys.station_of(rows.keys), mode="clip"))
     glonass = keys.sat_of(rows.keys) // 100 == System.GLONASS
     reported = (rows.variance_tecu2 < _UNSETTLED_TECU**2) & (is_satellite | (station != ""))
 
     # A receiver's GLONASS bias belongs to a channel, and is listed under each satellite on it.
-    by_channel = np.flatnonzero(reported & glonass & ~is_satellite & np.isin(rows.keys, estimator.kalman.keys))
+    by_channel = np.flatnonzero(reported & glonass & ~is_satellite & np.isin(rows.keys, joint))
     satellites = np.unique(keys.sat_of(rows.keys[glonass & is_satellite]))
     which, on_channel = np.nonzero(keys.channel_of(rows.keys[by_channel])[:, None] == channels[satellites])
     plain = np.flatnonzero(reported & (is_satellite | ~glonass))
     row, sat = np.append(plain, by_channel[which]), np.append(keys.sat_of(rows.keys[plain]), satellites[on_channel])
     pair = keys.pair_of(rows.keys[row])
-    scale = _tecu_per_ns(sat, pair, channels[sat])
+    scale = tecu_per_ns(sat, pair, channels[sat])
     return CodeBiases(
         station=station[row].astype(str),
         sat=sat.astype(np.int16),
         pair=pair.astype(np.int32),
-        bias_ns=value_tecu[row] / scale,
+        bias_ns=rows.value_tecu[row] / scale,
         sigma_ns=np.sqrt(rows.variance_tecu2[row]) / abs(scale),
     )
 
@@ -75,7 +83,7 @@ def prior_rows(priors: CodeBiases, wanted: IntArray, members: list[Member], chan
             match = np.flatnonzero(own & (bands == pair // 100_000 * 10 + pair % 1000 // 100))
             floor_tecu = _SUBSTITUTE_SIGMA_TECU
         if len(match) and np.isfinite(priors.bias_ns[match[-1]]):
-            scale = _tecu_per_ns(np.array(sat), np.array(pair), np.array(channel))
+            scale = tecu_per_ns(np.array(sat), np.array(pair), np.array(channel))
             sigma_tecu = np.nan_to_num(scale * priors.sigma_ns[match[-1]])
             found.append((key, scale * priors.bias_ns[match[-1]], sigma_tecu**2 + floor_tecu**2, 0.0, 0.0))
     return BiasRows(*map(np.array, zip(*found, strict=True))) if found else BiasRows.empty()

@@ -1,0 +1,1 @@
+"""The published methods: station TEC, and network methods scored side by side."""
