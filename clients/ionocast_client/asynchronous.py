@@ -1,0 +1,227 @@
+"""The asyncio client, which holds all that touches the network."""
+
+import asyncio
+import contextlib
+import json
+import logging
+import random
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from dataclasses import replace
+from typing import Any, Self
+
+import httpx
+from websockets.asyncio.client import connect
+from websockets.exceptions import InvalidStatus, WebSocketException
+
+from ionocast.errors import InputError
+from ionocast.formats.grid_binary import grid_from_bytes
+from ionocast.formats.grid_json import grid_from_json
+from ionocast.sbas.grid import Grid
+from ionocast_client.errors import NoGridError, RefusedError, ServiceError
+from ionocast_client.receiver import Moment, Receiver, Word
+
+KEPT_GRIDS = 2000  # for a reader of `updates` that is behind: a week's worth
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 10.0
+_ANSWER_S = 30.0
+_STREAM_SILENCE_S = 55.0  # two heartbeats at their slowest
+_log = logging.getLogger(__name__)
+
+
+class AsyncClient(Receiver):
+    """Keeps the grid of one service. Use it with `async with`, and call `subscribe`, `poll` or `refresh`.
+
+    `bbox` is west, south, east and north in degrees. Alerts cannot arrive while the service is out of reach, so after
+    `max_silence_s` the grid is refused; with `math.inf` it is used until its time-out.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        key: str | None = None,
+        *,
+        bbox: tuple[float, float, float, float] | None = None,
+        max_silence_s: float = 60.0,
+    ) -> None:
+        self._headers = {"X-API-Key": key} if key else {}
+        self._http = httpx.AsyncClient(base_url=_base_url(url), headers=self._headers, timeout=_ANSWER_S)
+        self._name = self._http.base_url.netloc.decode()  # for messages: it holds no login
+        self._box = {"bbox": ",".join(map(str, bbox))} if bbox else {}
+        self._max_silence_s = max_silence_s
+        self._latest = Word()
+        self._etag = ""
+        self._after: int | None = None
+        self._unread: deque[Grid] = deque(maxlen=KEPT_GRIDS)
+        self._changed = asyncio.Event()
+        self._following: asyncio.Task[None] | None = None
+        self._retry_s = _FIRST_RETRY_S
+        self.gaps = 0  # how often the service has said that grids were lost to this subscriber
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    @property
+    def _word(self) -> Word:
+        return self._latest
+
+    async def close(self) -> None:
+        """Stop following, and close the connections."""
+        while self._following and self._following.cancel():
+            await asyncio.wait([self._following], timeout=1)
+        await self._http.aclose()
+
+    def subscribe(self, after: int | None = None) -> None:
+        """Follow the WebSocket in the background, reconnecting without a gap. `after` is a sequence to resume from."""
+        self._follow(self._listen, 0)
+        self._after = after
+
+    def poll(self, interval_s: float = 5.0) -> None:
+        """Call `refresh` in the background. An alert can be up to `interval_s` late."""
+        if not 0 < interval_s < self._max_silence_s:
+            raise InputError(f"interval_s must be above 0 and below max_silence_s, {self._max_silence_s:g}")
+        self._follow(self.refresh, interval_s)
+
+    async def refresh(self) -> None:
+        """Ask once for the grid in force; an unchanged one is not sent again. Raises ServiceError on a failure."""
+        asked = Moment()
+        with self._failures_named():
+            reply = await self._http.get("v1/grid.bin", params=self._box, headers={"If-None-Match": self._etag})
+            if reply.status_code not in (200, 304) and (
+                reply.status_code != 503 or "Ionocast-Source" not in reply.headers
+            ):
+                raise self._refusal(reply.status_code, reply.content)
+            clock = float(reply.headers["Ionocast-Gps-S"]), float(reply.headers["Ionocast-Clock-Rate"])
+            word = Word(self._latest.grid, None, *clock, reply.headers["Ionocast-Source"], asked)
+            if reply.status_code == 200:
+                word, self._etag = replace(word, grid=grid_from_bytes(reply.content)), reply.headers.get("ETag", "")
+            elif reply.status_code == 503:
+                word = replace(word, withdrawal=(reply.json()["reason"], reply.json()["detail"]))
+        self._hear(word)
+
+    async def grid_at(self, gps_s: float) -> Grid | None:
+        """The grid that was in force at a time, or None if the history has none. The grid that is held stays."""
+        with self._failures_named():
+            reply = await self._http.get("v1/grid.bin", params=self._box | {"at": repr(float(gps_s))})
+            if reply.status_code == 200:
+                return grid_from_bytes(reply.content)
+            if any(reason in reply.content for reason in (b'"not_in_history"', b'"grid_expired"', b'"no_grid_yet"')):
+                return None
+            raise self._refusal(reply.status_code, reply.content)
+
+    async def wait(self, timeout_s: float | None = None) -> Grid:
+        """The grid in force, as soon as there is one. Raises NoGridError if there is still none after `timeout_s`."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(timeout_s):
+                while True:
+                    with contextlib.suppress(NoGridError):
+                        return self.grid
+                    await self._next_change()
+        return self.grid
+
+    async def updates(self, timeout_s: float | None = None) -> AsyncIterator[Grid]:
+        """Each grid received, once and in order; an alert gives the same sequence with a higher revision.
+
+        After an outage some may be past their time-out: `correct` never uses those. Raises TimeoutError if none comes
+        for `timeout_s`.
+        """
+        while True:
+            async with asyncio.timeout(timeout_s):
+                while not self._unread:
+                    await self._next_change()
+            yield self._unread.popleft()
+
+    async def _next_change(self) -> None:
+        if self._following is None or self._following.cancelled():
+            raise InputError("there is nothing to wait for: call subscribe or poll first")
+        if self._following.done():
+            self._following.result()
+        self._changed.clear()
+        await self._changed.wait()
+
+    def _follow(self, step: Callable[[], Awaitable[None]], interval_s: float) -> None:
+        async def repeat() -> None:
+            while True:
+                try:
+                    await step()
+                except RefusedError:
+                    raise
+                except ServiceError as error:
+                    if self._retry_s == _FIRST_RETRY_S:
+                        _log.warning("%s; trying again", error)
+                    # Jitter, so that a restart is not met by every client at once
+                    await asyncio.sleep(self._retry_s * random.uniform(0.5, 1.5))
+                    self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+                else:
+                    await asyncio.sleep(interval_s)
+
+        if self._following:
+            raise InputError("this client already follows the service")
+        self._following = asyncio.create_task(repeat())
+        self._following.add_done_callback(lambda _: self._changed.set())
+
+    async def _listen(self) -> None:
+        url = self._http.base_url.join("v1/stream")
+        url = url.copy_with(scheme=url.scheme.replace("http", "ws"))
+        url = url.copy_merge_params(self._box | ({} if self._after is None else {"after": str(self._after)}))
+        with self._failures_named():
+            async with connect(str(url), additional_headers=self._headers, open_timeout=_ANSWER_S) as stream:
+                while True:
+                    async with asyncio.timeout(_STREAM_SILENCE_S):
+                        self._read(json.loads(await stream.recv()))
+
+    def _read(self, message: dict[str, Any]) -> None:
+        held = self._latest
+        word = Word(held.grid, held.withdrawal, message["now_gps_s"], message["clock_rate"], message["source"])
+        if "igps" in message:
+            grid = grid_from_json(message)
+            if held.grid and grid.gps_s == held.grid.gps_s and grid.revision < held.grid.revision:
+                return  # resuming repeats a grid's alerts, and an earlier one must not lower a bound
+            word, self._after = replace(word, grid=grid, withdrawal=None), grid.sequence
+        elif message["type"] == "unavailable":
+            word = replace(word, withdrawal=(message["reason"], message["detail"]))
+        elif message["type"] == "heartbeat" and message["usable"]:
+            word = replace(word, withdrawal=None)
+        elif message["type"] == "gap":
+            self.gaps += 1
+            _log.warning("%s: %s", self._name, message["detail"])
+        self._hear(word)
+
+    def _hear(self, word: Word) -> None:
+        if word.grid and _identity(word.grid) != _identity(self._latest.grid):
+            self._unread.append(word.grid)
+        self._latest, self._retry_s = word, _FIRST_RETRY_S
+        self._changed.set()
+
+    @contextlib.contextmanager
+    def _failures_named(self) -> Iterator[None]:
+        try:
+            yield
+        except InvalidStatus as error:
+            raise self._refusal(error.response.status_code, bytes(error.response.body or b"")) from None
+        except (httpx.HTTPError, WebSocketException, OSError, EOFError) as error:
+            raise ServiceError(f"{self._name} cannot be reached: {str(error) or type(error).__name__}") from error
+        except (KeyError, TypeError, ValueError) as error:
+            raise ServiceError(f"{self._name} does not answer as ionocast does: {error!r}") from error
+
+    def _refusal(self, status: int, body: bytes) -> ServiceError:
+        try:
+            detail = str(json.loads(body)["detail"])
+        except (KeyError, TypeError, ValueError):
+            detail = "it gave no reason"
+        kind = RefusedError if status < 500 and status not in (408, 429) else ServiceError
+        return kind(f"{self._name} answered {status}: {detail}")
+
+
+def _identity(grid: Grid | None) -> tuple[float, int, int] | None:
+    return (grid.gps_s, grid.sequence, grid.revision) if grid else None
+
+
+def _base_url(text: str) -> httpx.URL:
+    with contextlib.suppress(httpx.InvalidURL):
+        url = httpx.URL(text)
+        if url.scheme in ("http", "https") and url.host and not url.query and (url.port or 0) < 65536:
+            return url
+    raise InputError("the service's address must be like http://HOST:8000, with no query")
