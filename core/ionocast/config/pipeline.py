@@ -24,6 +24,12 @@ class ModelSettings(Section):
     """Heights of the thin shells, the main one first."""
     plasmasphere: bool = True
     """Estimate the plasmasphere above the shells, which would otherwise pass for receiver bias."""
+    biases: Literal["joint", "per-station"] = "joint"
+    """Estimate the code biases together with the map, or let each station find its own under a local quadratic."""
+    arc_states: bool = True
+    """Estimate each arc's levelling error, on a network that is sparse enough; otherwise treat it as noise."""
+    corotation: bool = True
+    """Let small structure turn with the Earth between renewals; otherwise the whole map stays with the Sun."""
     renewal_s: int = Field(300, ge=300, le=7200, multiple_of=300)
     """How often the coefficients are renewed. The grid follows them every 300 s."""
     grid_fit: bool = True
@@ -64,12 +70,11 @@ class PipelineSettings(Section):
         return cls(model=PRESETS[name])
 
 
+_ONE_SHELL_SAMPLED = ModelSettings(
+    shell_heights_km=(450,), plasmasphere=False, arc_states=False, corotation=False, grid_fit=False, bounds="covariance"
+)
 PRESETS = {
     "default": ModelSettings(),
-    "brunini-2008": ModelSettings(
-        degree=6, order=2, shell_heights_km=(450,), plasmasphere=False, grid_fit=False, bounds="covariance"
-    ),
-    "lpim": ModelSettings(
-        order=15, shell_heights_km=(450,), plasmasphere=False, renewal_s=3600, grid_fit=False, bounds="covariance"
-    ),
+    "brunini-2008": _ONE_SHELL_SAMPLED.model_copy(update={"degree": 6, "order": 2, "biases": "per-station"}),
+    "lpim": _ONE_SHELL_SAMPLED.model_copy(update={"degree": 15, "order": 15, "renewal_s": 3600}),
 }

@@ -97,7 +97,7 @@ def reopen_jumped_biases(estimator: Estimator, samples: Samples, names: dict[int
             rays = samples[keys == key]
             mean_sigma_tecu = 1.25 * np.median(sigma_tecu[keys == key]) / np.sqrt(min(len(rays), 4))
             if abs(step_tecu) > _JUMP_SIGMAS * mean_sigma_tecu and np.median(estimator.gps_s - rays.arc) < _NEW_ARC_S:
-                estimator.biases.reopen(estimator.kalman, key, step_tecu, estimator.gps_s)
+                estimator.reopen(key, step_tecu)
                 innovation_tecu[keys == key] -= step_tecu
                 subject = names[rays.station[0]] if keys is receiver_keys else satellite_name(rays.sat[0])
                 message = f"the code bias of {subject} jumped by {step_tecu:+.0f} TECU and is estimated afresh"

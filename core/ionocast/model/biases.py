@@ -23,7 +23,7 @@ _JOINT_RECEIVERS = 300
 _JOINT_GLONASS_STATIONS = 14  # each brings a bias for every channel
 _FOLLOWER_MEMORY_S = 6 * 3600.0
 _FOLLOWER_CORRELATION = 12.0  # updates whose errors are worth one independent one
-_FORGET_AFTER_S = 3 * DAY_S
+FORGET_AFTER_S = 3 * DAY_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +54,7 @@ class Biases:
             in_core &= (samples.sat // 100 != System.GLONASS) | np.isin(samples.station, few)
         self._add_rows(np.union1d(satellite[in_core], receiver), priors, gps_s)
         self.rows.seen_gps_s[np.isin(self.rows.keys, np.append(satellite, receiver))] = gps_s
-        self.rows = self.rows[gps_s - self.rows.seen_gps_s < _FORGET_AFTER_S]
+        self.rows = self.rows[gps_s - self.rows.seen_gps_s < FORGET_AFTER_S]
 
         kind = kind_of(kalman.keys)
         stays = np.isin(kalman.keys, self.rows.keys) & (

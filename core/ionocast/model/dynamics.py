@@ -78,6 +78,7 @@ def predict(kalman: Kalman, settings: ModelSettings, elapsed_s: float, level_tec
     scaling = (basis.T * (weights * scale_tecu)) @ basis
 
     turn = 2 * np.pi * elapsed_s / DAY_S * COROTATION * np.maximum(abs(orders) - SUN_FIXED_ORDERS, 0)
+    turn *= settings.corotation
     partner = np.arange(terms)
     partner[orders > 0], partner[orders < 0] = partner[orders < 0], partner[orders > 0]
     for shell in range(shells):

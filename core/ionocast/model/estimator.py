@@ -1,6 +1,6 @@
 """The network's Kalman filter: harmonic shells, plasmasphere, code biases and levelling errors in one state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from ionocast.model.arcs import Arcs
 from ionocast.model.bias_keys import Kind, arc_keys, bias_keys, kind_of
 from ionocast.model.biases import Biases, BiasRows
 from ionocast.model.kalman import ABSENT, Kalman
+from ionocast.model.station_biases import StationBiases
 from ionocast.model.vtec_map import VtecMap
 from ionocast.network.samples import Samples
 
@@ -35,6 +36,7 @@ class Estimator:
     arcs: Arcs
     level_tecu: float  # mean vertical TEC along the network's rays
     noise_gains: FloatArray  # by shell: how much livelier than usual the data have shown it to be
+    station_biases: StationBiases = field(default_factory=StationBiases)  # used if the settings say per-station
 
     @classmethod
     def cold(cls, settings: ModelSettings, gps_s: float) -> Self:
@@ -61,7 +63,7 @@ class Estimator:
 
     def calibrate(self, samples: Samples) -> tuple[FloatArray, FloatArray]:
         """Slant TEC free of biases and levelling errors, and its variance. NaN where a bias is unknown."""
-        bias_tecu, bias_tecu2 = self.biases.of(samples)
+        bias_tecu, bias_tecu2 = (self.biases if self.settings.biases == "joint" else self.station_biases).of(samples)
         error_tecu, error_tecu2 = self.arcs.errors(self.kalman, samples)
         return samples.stec_tecu - bias_tecu - error_tecu, bias_tecu2 + error_tecu2
 
@@ -78,8 +80,16 @@ class Estimator:
         self.biases.copy_from(self.kalman)
         self.gps_s = gps_s
 
+    def reopen(self, key: int, step_tecu: float) -> None:
+        """Estimate afresh a bias that has jumped."""
+        self.biases.reopen(self.kalman, key, step_tecu, self.gps_s)
+        self.station_biases.reopen(key, step_tecu)
+
     def update(self, samples: Samples, core: IntArray, priors: BiasRows) -> None:
         """Take in at most one ray an arc. Those of the core stations renew the map; the rest, their own biases."""
+        if self.settings.biases == "per-station":
+            self._update_per_station(samples, core)
+            return
         self.biases.admit(self.kalman, samples, core, priors, self.gps_s)
         satellite, receiver = (self.kalman.find(keys) != ABSENT for keys in bias_keys(samples))
         if (satellite & receiver).any():
@@ -93,9 +103,25 @@ class Estimator:
             variance = self.model_noise_tecu2(followers, model_tecu) + followers.level_variance_tecu2
             self.biases.follow(followers, self.calibrate(followers)[0] - model_tecu, variance)
 
+    def _update_per_station(self, samples: Samples, core: IntArray) -> None:
+        """The stations calibrate themselves first, so the filter holds the model alone."""
+        self.station_biases.update(samples, self.gps_s)
+        self.biases.rows = self.station_biases.rows(self.gps_s)
+        stec_tecu, variance_tecu2 = self.calibrate(samples)
+        used = np.isin(samples.station, core) & np.isfinite(stec_tecu)
+        if used.any():
+            samples = samples[used]
+            partials = self.map.partials(samples, samples.gps_s)
+            noise_tecu2 = self.model_noise_tecu2(samples, partials @ self.kalman.mean)
+            self.kalman.update(
+                partials, stec_tecu[used], noise_tecu2 + UNTRACKED_LEVEL_INFLATION * variance_tecu2[used]
+            )
+            self.level_tecu = max(3.0, float(np.mean(partials @ self.kalman.mean / samples.obliquity())))
+
     def _renew(self, samples: Samples) -> None:
         kalman, states, rays = self.kalman, self._model_states, np.arange(len(samples))
-        coded_keys, coded_tecu, coded_tecu2 = self.arcs.advance(kalman, samples.newest(), self.level_tecu)
+        in_arcs = samples.newest() if self.settings.arc_states else samples[:0]
+        coded_keys, coded_tecu, coded_tecu2 = self.arcs.advance(kalman, in_arcs, self.level_tecu)
         partials = self.map.partials(samples, samples.gps_s)
         design = np.zeros((len(samples) + len(coded_keys), len(kalman.keys)))
         design[rays, :states] = partials

@@ -14,6 +14,12 @@ from ionocast.network.samples import Samples
 _FREE_TERM_TECU = 300.0  # so wide that a fit is least squares in effect
 _FREE_SATELLITE_TECU = 30.0
 _RAYS_AT_ONCE = 4000
+_LEVEL_REPEATS = 10.0  # an arc's rays share its levelling error, so each counts for that much less
+
+
+def ray_variance_tecu2(samples: Samples, misfit_tecu: FloatArray) -> FloatArray:
+    """The variance to give each ray, from the slant TEC that the model is expected to miss."""
+    return np.asarray(misfit_tecu**2 + _LEVEL_REPEATS * samples.level_variance_tecu2)
 
 
 @dataclass(eq=False)
@@ -55,9 +61,9 @@ class LocalFit:
         variance = covariance[one, one] + covariance[other, other] + 2 * covariance[one, other]
         return mean[one] + mean[other] + unknown, variance + unknown
 
-    def bias_rows(self, gps_s: float, held: BiasRows) -> BiasRows:
+    def bias_rows(self, gps_s: float, held: BiasRows | None = None) -> BiasRows:
         """The biases. The satellites of each system and pair sum to zero, unless some were `held` at given values."""
-        states = np.flatnonzero(kind_of(self.kalman.keys) != Kind.MODEL)
+        held, states = held or BiasRows.empty(), np.flatnonzero(kind_of(self.kalman.keys) != Kind.MODEL)
         keys = self.kalman.keys[states]
         is_satellite, datum = kind_of(keys) == Kind.SATELLITE, datum_of(keys)
         peers = np.equal.outer(datum, datum) & is_satellite & ~np.isin(datum, datum_of(held.keys))

@@ -10,6 +10,7 @@ from ionocast.model.modip import modip_deg
 SHELL_HEIGHT_M = 450e3
 TERMS = 6
 MASK_DEG = 10.0
+MISFIT_TECU = 1.0  # vertical; what a quadratic cannot follow
 _UNIT_DEG = 10.0  # keeps the coefficients alike in size
 
 

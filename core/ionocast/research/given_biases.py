@@ -1,4 +1,4 @@
-"""Published code biases, turned into those of the signals that a station tracks."""
+"""Published code biases as values to hold. Unlike a prior, a bias of other signals is no substitute here."""
 
 import numpy as np
 
@@ -21,22 +21,8 @@ def given_rows(given: CodeBiases, wanted: IntArray, names: list[str], channels: 
             on_channel = (given.sat // 100 == System.GLONASS) & (channels[given.sat] == channel)
             own = (given.sat == sat) | (on_channel & (given.sat % 100 > 0) & (sat // 100 == System.GLONASS))
             own &= given.station == names[keys.station_of(key)]
-        if chained := _chained_ns(given[own], int(pair)):
+        if len(match := np.flatnonzero(own & (given.pair == pair))):
             scale = tecu_per_ns(np.array(sat), np.array(pair), np.array(channel))
-            found.append((key, scale * chained[0], scale**2 * chained[1], 0.0, 0.0))
+            sigma_tecu = np.nan_to_num(scale * given.sigma_ns[match[-1]])
+            found.append((key, scale * given.bias_ns[match[-1]], sigma_tecu**2, 0.0, 0.0))
     return BiasRows(*map(np.array, zip(*found, strict=True))) if found else BiasRows.empty()
-
-
-def _chained_ns(own: CodeBiases, pair: int) -> tuple[float, float] | None:
-    """A pair's bias and variance by the shortest chain of others: C1C-C2W is C1C-C1W plus C1W-C2W."""
-    rows = dict(zip(own.pair.tolist(), zip(own.bias_ns, np.nan_to_num(own.sigma_ns) ** 2, strict=True), strict=True))
-    first, second = divmod(pair, 1000)
-    reached, queue = {first: (0.0, 0.0)}, [first]
-    for signal in queue:
-        for link, (bias_ns, variance_ns2) in rows.items():
-            one, other = divmod(link, 1000)
-            for start, end, sign in ((one, other, 1), (other, one, -1)):
-                if start == signal and end not in reached:
-                    reached[end] = reached[signal][0] + sign * bias_ns, reached[signal][1] + variance_ns2
-                    queue.append(end)
-    return reached.get(second)

@@ -86,7 +86,7 @@ class Quadratic(Method):
     """Brunini and Azpilicueta: a new quadratic in longitude and modip about each station every five minutes."""
 
     terms, shell_height_m, mask_deg = quadratic.TERMS, quadratic.SHELL_HEIGHT_M, quadratic.MASK_DEG
-    step_s, bias_span_s = 300.0, 4.0 * DAY_S
+    step_s, bias_span_s, misfit_tecu = 300.0, 4.0 * DAY_S, quadratic.MISFIT_TECU
 
     def basis(self, lines: Sightlines, gps_s: FloatArray) -> FloatArray:
         return quadratic.quadratic_basis(lines, gps_s[0])

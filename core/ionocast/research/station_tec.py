@@ -14,7 +14,7 @@ from ionocast.gnss.sightlines import zeniths
 from ionocast.model.bias_exchange import code_biases
 from ionocast.model.bias_keys import Kind, bias_keys, kind_of, sat_of, station_of
 from ionocast.model.biases import BiasRows
-from ionocast.model.local_fit import LocalFit
+from ionocast.model.local_fit import LocalFit, ray_variance_tecu2
 from ionocast.network.samples import Samples
 from ionocast.research.arcs import Tracked, arc_numbers, level_whole_arcs
 from ionocast.research.given_biases import given_rows
@@ -23,7 +23,6 @@ from ionocast.research.methods import Method
 WORST_LEVEL_TECU = 4.0  # an arc levelled worse than this is too short or too low to be called calibrated
 _WORST_BIAS_TECU = 5.0
 _HELD_TECU2 = 1e-6
-_LEVEL_REPEATS = 10.0  # an arc's levelling error is shared by its rays, so each may count for that much less
 _log = logging.getLogger(__name__)
 
 
@@ -158,8 +157,7 @@ def _steps(fit: LocalFit, samples: Samples, method: Method, biased: bool) -> Ite
             rays = samples[high]
             mapping = method.mapping(rays.elevation_deg)
             partials = _by_site(method.basis(rays, rays.gps_s) * mapping[:, None], site[high], states)
-            variance_tecu2 = (method.misfit_tecu * mapping) ** 2 + _LEVEL_REPEATS * rays.level_variance_tecu2
-            fit.update(rays, partials, variance_tecu2, biased)
+            fit.update(rays, partials, ray_variance_tecu2(rays, method.misfit_tecu * mapping), biased)
         yield rows, site[rows]
 
 
