@@ -1,0 +1,113 @@
+// The live page. The stream says when something has changed; a poll notices what it cannot, such as a dead worker.
+
+import { get, subscribe } from "./api.js";
+import { byId, element, fillChoices } from "./dom.js";
+import { showEvents } from "./events.js";
+import { offerStations, showIntegrity } from "./integrity.js";
+import { MapPanel } from "./map_panel.js";
+import { StationTable } from "./stations.js";
+import { showStatus } from "./status.js";
+
+const UPDATE_S = 300;
+const POLL_MS = 5000;
+const WINDOWS = [["1h", "1 hour"], ["24h", "24 hours"], ["7d", "7 days"]];
+
+const heard = { status: null, atMs: null, alert: null, streamLost: false, problem: "" };
+const drawn = { grid: null, integrity: null };
+let chosenWindow = "1h";
+let refreshing = false;
+let outdated = false;
+
+// A past grid is shown as it ended, with all its alerts.
+const endOf = (gpsS) => (gpsS === null ? null : gpsS + UPDATE_S - 1);
+const archive = {
+  scene: async (gpsS) => (gpsS === null && !hasGrid() ? Promise.reject(new Error("No grid is in force.")) : get("v1/scene", { at: endOf(gpsS) })),
+  availability: (gpsS, window) => get("v1/availability", { at: endOf(gpsS), window }),
+  series: async ({ lat_deg, lon_deg }, gpsS) => (await get("v1/series", { lat_deg, lon_deg, to: seriesEnd(gpsS) })).values,
+};
+const map = new MapPanel(archive, await get("static/vendor/world-atlas/land-110m.json"));
+const table = new StationTable({ live: true, remark: "Figures are of the last five minutes." });
+
+function hasGrid() {
+  return heard.status?.grid_age_s != null && heard.status.grid_age_s <= 2 * UPDATE_S;
+}
+
+function seriesEnd(gpsS) {
+  return gpsS === null ? null : Math.min(gpsS + 3600, heard.status.now_gps_s);
+}
+
+function showState() {
+  const { status, atMs } = heard;
+  const problem = heard.problem || (heard.streamLost ? "The live connection to the service is broken." : "");
+  const silentS = atMs === null ? null : (performance.now() - atMs) / 1000;
+  // At real time even in a fast replay, whose clock drops to that whenever its feed waits
+  const nowGpsS = status && status.now_gps_s + silentS;
+  const recent = heard.alert && status && Math.abs(nowGpsS - heard.alert.alert_gps_s) < 6 * UPDATE_S;
+  showStatus({ status, nowGpsS, problem, silentS, alert: recent ? heard.alert : null });
+}
+
+async function refresh() {
+  outdated = true;
+  if (refreshing) return;
+  refreshing = true;
+  while (outdated) {
+    outdated = false;
+    try {
+      const [status, { stations }] = await Promise.all([get("v1/status"), get("v1/stations")]);
+      Object.assign(heard, { status, atMs: performance.now(), problem: "" });
+      showState();
+      table.show(stations);
+      await Promise.all([refreshGrid(status), refreshIntegrity(status)]);
+    } catch (error) {
+      heard.problem = error.message;
+      drawn.grid = drawn.integrity = null;
+      showState();
+    }
+  }
+  refreshing = false;
+}
+
+async function refreshGrid(status) {
+  const grid = [status.sequence, status.open_alerts, hasGrid()].join();
+  if (grid === drawn.grid) return;
+  drawn.grid = grid;
+  const first = Math.ceil(status.history_from_gps_s / UPDATE_S) * UPDATE_S;
+  map.setTimes(status.sequence ? [...d3.range(first, status.grid_gps_s + (hasGrid() ? 0 : 1), UPDATE_S), status.now_gps_s] : []);
+  const [{ events, total }] = await Promise.all([get("v1/events"), map.refresh()]);
+  showEvents(events, total, "the last 24 hours");
+}
+
+async function refreshIntegrity(status) {
+  const query = { window: chosenWindow, station: byId("station").value };
+  const wanted = JSON.stringify([status.sequence, hasGrid() || Math.floor(status.now_gps_s / UPDATE_S), query]);
+  if (wanted === drawn.integrity) return;
+  try {
+    const integrity = await get("v1/integrity", query);
+    offerStations(integrity.stations);
+    showIntegrity(byId("integrity-body"), integrity);
+    drawn.integrity = wanted;
+  } catch (error) {
+    byId("integrity-body").replaceChildren(element("p", { class: "empty" }, error.message));
+    drawn.integrity = null;
+  }
+}
+
+fillChoices(byId("windows"), WINDOWS, (chosen) => {
+  chosenWindow = chosen;
+  refresh();
+});
+byId("station").addEventListener("change", refresh);
+subscribe({
+  onMessage(message) {
+    heard.streamLost = false;
+    if (message.type === "alert") heard.alert = message;
+    if (message.type !== "heartbeat") refresh();
+  },
+  onClose() {
+    heard.streamLost = true;
+    showState();
+  },
+});
+setInterval(refresh, POLL_MS);
+setInterval(showState, 1000);
+refresh();
