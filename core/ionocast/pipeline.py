@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 from ionocast.arrays import IntArray
 from ionocast.config.pipeline import PipelineSettings
 from ionocast.gnss.biases import CodeBiases
+from ionocast.gnss.box import Bbox
 from ionocast.gnss.satellites import SATELLITE_SLOTS, satellite_name
 from ionocast.integrity.bounded_grid import bounded_grid, unmonitored_grid
 from ionocast.integrity.faults import reopen_jumped_biases, review_stations
@@ -23,7 +24,7 @@ from ionocast.integrity.storm import StormState
 from ionocast.model.bias_exchange import estimated_biases, prior_rows
 from ionocast.model.bias_keys import bias_keys
 from ionocast.model.estimator import Estimator
-from ionocast.model.service_area import ServiceArea, points_near, points_within
+from ionocast.model.service_area import ServiceArea, points_near
 from ionocast.network.health import station_health
 from ionocast.network.inbox import Inbox
 from ionocast.network.roster import Roster, belongs_to, places_deg
@@ -31,9 +32,11 @@ from ionocast.network.samples import Samples
 from ionocast.packing import pack, unpack
 from ionocast.products import Alert, Event, PiercePoints, Update
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
+from ionocast.sbas.points import select_points
 from ionocast.tec.rays import EPOCH_S, StationRays
 
 _log = logging.getLogger(__name__)
+_LONGEST_IDLE_S = 6 * 3600  # a longer hole in the data is skipped, not filled with empty grids
 _FRESH_S = 120  # an older ray no longer shows what is there now
 # A threaded BLAS rounds according to its number of threads, which would make grids depend on the machine's cores.
 _BLAS = ThreadpoolController()
@@ -109,6 +112,8 @@ class Pipeline:
                 return
             state.gps_s = state.inbox.first_gps_s() - EPOCH_S
         while state.gps_s < until_gps_s:
+            if until_gps_s - state.gps_s > _LONGEST_IDLE_S and not (state.grid and state.grid.usable.any()):
+                state.gps_s = max(state.gps_s, min(state.inbox.first_gps_s(), until_gps_s) - EPOCH_S)
             update_gps_s = (state.gps_s // UPDATE_INTERVAL_S + 1) * UPDATE_INTERVAL_S
             yield from self._watch(state.gps_s, min(until_gps_s, update_gps_s - EPOCH_S))
             if update_gps_s <= until_gps_s:
@@ -222,7 +227,9 @@ class Pipeline:
     def _blank_grid(self, gps_s: float) -> tuple[ServiceArea, Grid]:
         """The mask for the stations now known. The IODI changes with it, and only then."""
         references = [member for member in self._state.roster.numbered if not member.monitor]
-        points = points_within(*self.settings.area) if self.settings.area else points_near(*places_deg(references))
+        points = (
+            select_points(Bbox(*box).contains) if (box := self.settings.area) else points_near(*places_deg(references))
+        )
         area, last = self._area, self._state.grid
         if area and last and np.array_equal(points, (last.band, last.lat_deg, last.lon_deg)):
             return area, unmonitored_grid(area, last.sequence + 1, gps_s, last.iodi)

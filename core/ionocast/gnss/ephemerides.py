@@ -1,7 +1,7 @@
 """Broadcast orbits and clocks. Times are GPS seconds for every system, and angles are radians."""
 
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -12,6 +12,24 @@ from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
 from ionocast.gnss.time import BEIDOU_LAG_S, WEEK_S
 
 NO_RECORD = -1
+Record = dict[str, Any]
+"""One ephemeris, by the names of its table's columns."""
+
+
+def is_healthy(sat: int, health: int) -> bool:
+    """Of QZSS's six health bits only the first counts: the others also mark signals that are simply switched off."""
+    return not (health >> 5 if sat // 100 == System.QZSS else health)
+
+
+def checked(record: Record) -> Record:
+    """The record, if it is that of a navigation satellite's orbit. Raises ValueError if not."""
+    if "sqrt_a" in record:
+        plausible = 4000 < record["sqrt_a"] < 8000 and 0 <= record["e"] < 0.5 and abs(record["iode"]) < 1e4
+    else:
+        plausible = 2e7 < max(map(abs, record["position_m"])) * 1.8 < 6e7 and -7 <= record["channel"] <= 13
+    if not plausible:
+        raise ValueError("not the orbit of a navigation satellite")
+    return record
 
 
 def timeline(sat: IntArray, gps_s: FloatArray) -> IntArray:
@@ -30,6 +48,14 @@ class Ephemerides(Columns):
 
     LONGEST_AGE_S: ClassVar[float] = 4 * 3600
     LEAD_S: ClassVar[float] = 0
+
+    @classmethod
+    def of(cls, records: list[Record]) -> Self:
+        """A table of records."""
+        if not records:
+            return cls.empty()
+        dtypes: dict[object, type] = {IntArray: np.int16, BoolArray: np.bool_}
+        return cls(*(np.array([one[c.name] for one in records], dtypes.get(c.type, float)) for c in fields(cls)))
 
     def tidied(self) -> Self:
         """Sorted by satellite and time, with the earliest sent of equal records."""

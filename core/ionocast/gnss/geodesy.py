@@ -1,5 +1,7 @@
 """Positions on the WGS 84 ellipsoid and directions from them. Cartesian axes are Earth-fixed, along the last axis."""
 
+import functools
+
 import numpy as np
 
 from ionocast.arrays import FloatArray, Floats
@@ -56,6 +58,14 @@ def wrap_deg(lon_deg: Floats) -> FloatArray:
 def chords_km(first: FloatArray, second: FloatArray) -> FloatArray:
     """Straight distance on the ground from each of the first unit vectors (rows) to each of the second (columns)."""
     return np.asarray(SEMI_MAJOR_AXIS_M / 1000 * np.sqrt(np.maximum(2 - 2 * (first @ second.T), 0)))
+
+
+@functools.cache
+def even_points_deg(spacing_deg: float) -> FloatArray:
+    """Two rows: latitudes and longitudes of points spread evenly over the globe (a Fibonacci lattice)."""
+    count = int(41_253 / spacing_deg**2)
+    index = np.arange(count) + 0.5
+    return np.array([np.degrees(np.arcsin(1 - 2 * index / count)), wrap_deg(index * 180 * (3 - np.sqrt(5)))])
 
 
 def unit_vectors(lat_deg: Floats, lon_deg: Floats) -> FloatArray:

@@ -1,8 +1,14 @@
 """Raw code and phase, as every reader, decoder and generator hands them on."""
 
+import re
 from dataclasses import dataclass
 
 from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
+
+
+def usual_name(name: str) -> str:
+    """A four-character name in capitals. A standard nine-character one of a site's first receiver is cut to it."""
+    return name[:4].upper() if re.fullmatch(r"\w{4}(00[A-Za-z]{3})?", name) else name
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,10 +41,10 @@ class Orbits:
             next((part.klobuchar for part in parts if part.klobuchar), None),
         )
 
-    def since(self, gps_s: float) -> Self:
-        """Without the broadcast records from before a time."""
-        kepler, glonass = self.kepler[self.kepler.toe_gps_s >= gps_s], self.glonass[self.glonass.toe_gps_s >= gps_s]
-        return replace(self, kepler=kepler, glonass=glonass)
+    def around(self, gps_s: float, reach_s: float) -> Self:
+        """With only the broadcast records near a time."""
+        kepler = self.kepler[abs(self.kepler.toe_gps_s - gps_s) <= reach_s]
+        return replace(self, kepler=kepler, glonass=self.glonass[abs(self.glonass.toe_gps_s - gps_s) <= reach_s])
 
     @property
     def satellites(self) -> IntArray:

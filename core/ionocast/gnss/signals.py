@@ -1,5 +1,7 @@
 """Signals as small integers, their carrier frequencies, and what the ionosphere does to them."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
@@ -10,6 +12,8 @@ L1_HZ = 1575.42e6
 DELAY_M_HZ2_PER_TECU = 40.3e16  # code is delayed, and phase advanced, by this times TEC over frequency squared
 L1_M_PER_TECU = DELAY_M_HZ2_PER_TECU / L1_HZ**2
 UNKNOWN_CHANNEL = -128  # a GLONASS frequency channel that nothing has stated
+
+_Signal = TypeVar("_Signal", int, IntArray)
 
 # Band numbers are those of RINEX 3.04: BeiDou B1I is band 2
 _CARRIERS_MHZ = {
@@ -36,9 +40,9 @@ def signal_name(signal: int) -> str:
     return f"{signal // 100}{chr(signal % 100)}"
 
 
-def pair_id(first: int, second: int) -> int:
+def pair_id(first: _Signal, second: _Signal) -> _Signal:
     """One number for two signals, the higher frequency first. `divmod(pair, 1000)` gives them back."""
-    return 1000 * int(first) + int(second)
+    return first * 1000 + second
 
 
 def pair_name(pair: int) -> str:

@@ -51,3 +51,8 @@ def to_utc(gps_s: float) -> datetime:
 def from_datetime(moment: datetime) -> float:
     """GPS seconds of a time that a user typed: civil time if it has a zone, otherwise GPS time."""
     return from_utc(moment) if moment.tzinfo else from_calendar(moment)
+
+
+def nearest(cyclic_s: float, near_s: float, period_s: float) -> float:
+    """The time closest to `near_s` that is `cyclic_s` into a week, a day or another period."""
+    return cyclic_s + round((near_s - cyclic_s) / period_s) * period_s

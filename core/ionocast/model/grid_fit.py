@@ -5,7 +5,6 @@ The model's vertical TEC at the grid points is not that choice: the ionosphere i
 what they see. What the stations measure beyond the model is then kriged on top.
 """
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
 from ionocast.arrays import FloatArray
-from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, chords_km, unit_vectors, wrap_deg
+from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, chords_km, even_points_deg, unit_vectors
 from ionocast.gnss.satellites import System
 from ionocast.gnss.sightlines import Sightlines
 from ionocast.model.service_area import Footprints, ServiceArea
@@ -41,14 +40,6 @@ class Fit:
     weight: FloatArray  # by ray
 
 
-@functools.cache
-def _lattice_deg() -> FloatArray:
-    """Latitudes and longitudes of evenly spread points (a Fibonacci lattice)."""
-    count = int(41_253 / USER_SPACING_DEG**2)
-    index = np.arange(count) + 0.5
-    return np.array([np.degrees(np.arcsin(1 - 2 * index / count)), wrap_deg(index * 180 * (3 - np.sqrt(5)))])
-
-
 def _frames(lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
     """East, north and up at each place on a sphere."""
     up, east = unit_vectors(lat_deg, lon_deg), unit_vectors(0 * lon_deg, lon_deg + 90)
@@ -64,9 +55,11 @@ def _satellites(seen: Samples) -> FloatArray:
 def fit_to_model(area: ServiceArea, model: VtecMap, samples: Samples, gps_s: float) -> Fit:
     """The grid that best stands in for the model at a time, for users near the stations of the samples."""
     stations = samples[np.unique(samples.station, return_index=True)[1]]
-    distance_km = chords_km(unit_vectors(*_lattice_deg()), unit_vectors(stations.lat_deg, stations.lon_deg)).min(1)
+    distance_km = chords_km(
+        unit_vectors(*even_points_deg(USER_SPACING_DEG)), unit_vectors(stations.lat_deg, stations.lon_deg)
+    ).min(1)
     near = distance_km < 1.7 * USER_REACH_KM
-    lat_deg, lon_deg = _lattice_deg()[:, near]
+    lat_deg, lon_deg = even_points_deg(USER_SPACING_DEG)[:, near]
     seen = samples[np.unique(samples.sat, return_index=True)[1]]
     east, north, up = (_frames(lat_deg, lon_deg) @ _satellites(seen).T).astype(np.float32)
     elevation_deg = np.degrees(np.arctan2(up - 1, np.hypot(east, north)))

@@ -77,9 +77,3 @@ def points_near(lat_deg: FloatArray, lon_deg: FloatArray) -> tuple[IntArray, Int
             chords_km(unit_vectors(1.0 * lat, 1.0 * lon), stations).min(1, initial=np.inf) < STATION_REACH_KM
         )
     )
-
-
-def points_within(west: float, south: float, east: float, north: float) -> tuple[IntArray, IntArray, IntArray]:
-    """Band, latitude and longitude of the grid points in a box of degrees, which may span the date line."""
-    width = (east - west) % 360 or 360
-    return select_points(lambda lat, lon: (south <= lat) & (lat <= north) & ((lon - west) % 360 <= width))

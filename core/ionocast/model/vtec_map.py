@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocast.arrays import FloatArray, Floats
+from ionocast.gnss.sightlines import Sightlines, zeniths
 from ionocast.gnss.time import DAY_S
 from ionocast.model.harmonics import harmonic_basis, harmonic_sum
 from ionocast.model.modip import modip_deg
 from ionocast.model.plasmasphere import plasmasphere_tecu
-from ionocast.gnss.sightlines import Sightlines, zeniths
 
 
 def sun_fixed_lon_deg(lon_deg: FloatArray, gps_s: Floats) -> FloatArray:

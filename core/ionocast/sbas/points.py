@@ -22,7 +22,7 @@ def _meridian(lon_deg: int) -> list[int]:
 def band_places(band: int) -> tuple[IntArray, IntArray]:
     """Latitudes and longitudes of a band's points, in the order of its mask."""
     if band < _MERIDIAN_BANDS:
-        places = [(lat, lon) for lon in -180 + 40 * band + 5 * np.arange(8) for lat in _meridian(lon)]
+        places = [(lat, lon) for lon in range(40 * band - 180, 40 * band - 140, 5) for lat in _meridian(lon)]
     else:
         north = band == _MERIDIAN_BANDS
         places = [

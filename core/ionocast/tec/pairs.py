@@ -30,6 +30,11 @@ def _rank_table(which: int) -> IntArray:
 _FIRST_RANK, _SECOND_RANK = _rank_table(0), _rank_table(1)
 
 
+def is_used(system: int, signal: int) -> bool:
+    """Whether a signal can be part of a pair."""
+    return bool(min(_FIRST_RANK[system, signal], _SECOND_RANK[system, signal]) != _UNUSED)
+
+
 def choose_pairs(
     gps_s: FloatArray, sat: IntArray, signal: IntArray, slot: IntArray, satellites: Records, systems: Records
 ) -> tuple[IntArray, IntArray]:

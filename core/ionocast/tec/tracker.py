@@ -7,7 +7,7 @@ from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, look_angles_deg
 from ionocast.gnss.observations import Observations, Station
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import System
-from ionocast.gnss.signals import UNKNOWN_CHANNEL, frequency_hz
+from ionocast.gnss.signals import UNKNOWN_CHANNEL, frequency_hz, pair_id
 from ionocast.gnss.time import to_iso
 from ionocast.tec.levelling import level
 from ionocast.tec.memory import TrackerState
@@ -15,10 +15,10 @@ from ionocast.tec.pairs import choose_pairs
 from ionocast.tec.rays import EPOCH_S, Rays, StationRays
 from ionocast.tec.slips import DROPPED, combine, cut_arcs
 
-__all__ = ["LOWEST_ELEVATION_DEG", "TecTracker", "TrackerState"]
+__all__ = ["LOWEST_ELEVATION_DEG", "TAG_TOLERANCE_S", "TecTracker", "TrackerState"]
 
 LOWEST_ELEVATION_DEG = 5.0
-_TAG_TOLERANCE_S = 0.09  # receivers that do not steer their clock tag epochs at x.001 or x.991 s
+TAG_TOLERANCE_S = 0.09  # receivers that do not steer their clock tag epochs at x.001 or x.991 s
 _CLOCK_RESET_S = 120.0
 _GROUND_M = SEMI_MAJOR_AXIS_M - 30e3, SEMI_MAJOR_AXIS_M + 15e3
 
@@ -58,7 +58,7 @@ class TecTracker:
             return Rays.empty(), 0, "no satellite has code and phase on two frequencies"
         slot, both = slot[both[0]], rows[both]
         first = both[0]
-        pair = 1000 * observed.signal[first].astype(np.int32) + observed.signal[both[1]]
+        pair = pair_id(*observed.signal[both].astype(np.int32))
         samples = combine(observed.code_m[both], observed.phase_cycles[both], carrier_hz[both])
         gps_s = observed.gps_s[first]
         tag = np.searchsorted(tags_s, gps_s)
@@ -108,8 +108,8 @@ class TecTracker:
         steps_s = np.diff(tags_s, prepend=state.last_s or tags_s[0])
         # The shorter of two steps, so that one gap does not pass for the sampling interval
         intervals_s = np.minimum(steps_s, np.append(state.interval_s, steps_s[:-1]))
-        epochs_s = np.ceil((tags_s - _TAG_TOLERANCE_S) / EPOCH_S) * EPOCH_S
-        epochs_s[tags_s + np.maximum(intervals_s, 2 * _TAG_TOLERANCE_S) <= epochs_s + _TAG_TOLERANCE_S] = 0
+        epochs_s = np.ceil((tags_s - TAG_TOLERANCE_S) / EPOCH_S) * EPOCH_S
+        epochs_s[tags_s + np.maximum(intervals_s, 2 * TAG_TOLERANCE_S) <= epochs_s + TAG_TOLERANCE_S] = 0
         taken_s = np.maximum.accumulate(np.append(state.last_epoch_s, epochs_s))
         epochs_s[epochs_s <= taken_s[:-1]] = 0
         state.interval_s = float(steps_s[-1])

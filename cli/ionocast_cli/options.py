@@ -1,0 +1,19 @@
+"""Arguments that the commands which read recorded files have in common."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ObservationsArgument = Annotated[list[Path], typer.Argument(metavar="OBS...", help="RINEX or RTCM files, or folders.")]
+OrbitsOption = Annotated[
+    list[Path], typer.Option(metavar="PATH", help="SP3 or broadcast files or folders; may repeat.")
+]
+UntilOption = Annotated[
+    datetime | None, typer.Option(parser=datetime.fromisoformat, metavar="ISO_GPS_TIME", help="Stop at this time.")
+]
+DateOption = Annotated[
+    datetime | None,
+    typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="First day of RTCM recordings that state no week."),
+]

@@ -1,0 +1,157 @@
+"""Code biases in Bias-SINEX, CODE's DCB files and IONEX headers."""
+
+import itertools
+import logging
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ionocast.errors import InputError
+from ionocast.formats.fields import number
+from ionocast.formats.files import Content, Kind, open_file
+from ionocast.gnss.biases import CodeBiases
+from ionocast.gnss.observations import usual_name
+from ionocast.gnss.satellites import SYSTEM_LETTERS, System, satellite_id, satellite_name
+from ionocast.gnss.signals import frequency_hz, pair_id, pair_name, signal_id
+from ionocast.gnss.time import to_calendar
+
+BIAS_KINDS = Kind.BIAS_SINEX, Kind.CODE_DCB, Kind.IONEX
+_OLD_NAMES = {
+    "G": {"P1": "1W", "P2": "2W", "C1": "1C", "C2": "2X"},
+    "R": {"P1": "1P", "P2": "2P", "C1": "1C", "C2": "2C"},
+}
+_ABSOLUTE = 0  # in place of the second signal of an observable-specific bias
+_log = logging.getLogger(__name__)
+
+
+class _Entry(NamedTuple):
+    station: str
+    sat: int
+    first: int
+    second: int
+    bias_ns: float
+    sigma_ns: float
+
+
+def read_biases(*paths: Path) -> CodeBiases:
+    """The bias of every pair of signals on two bands that the files give, directly or by adding two of their values.
+
+    So CODE's P1-P2 and P1-C1 files together give C1-P2. Of two values for one bias, the later stands.
+    """
+    return _paired(entry for path in paths for entry in _entries(open_file(path)))
+
+
+def parse_biases(content: Content) -> CodeBiases:
+    """The same for one opened file; empty if it has none."""
+    return _paired(_entries(content, required=False))
+
+
+def _entries(content: Content, required: bool = True) -> list[_Entry]:
+    content.expect("code biases", *BIAS_KINDS)
+    read_line = {Kind.BIAS_SINEX: _sinex_line, Kind.CODE_DCB: _dcb_line, Kind.IONEX: _ionex_line}[content.kind]
+    named: dict[str, tuple[str, str]] = {}  # the signals that earlier lines have said the values are for
+    entries, unreadable = [], []
+    for at, line in enumerate(content.lines(), 1):
+        try:
+            entries += read_line(line, named)
+        except (ValueError, KeyError, IndexError):
+            unreadable.append(at)
+    if unreadable:
+        _log.warning("%s: %d biases cannot be read, the first on line %d", content.path, len(unreadable), unreadable[0])
+    if required and not entries:
+        raise InputError(f"{content.path}: it holds no code biases")
+    return entries
+
+
+def _entry(station: str, owner: str, signals: tuple[str, str], values: str) -> _Entry:
+    sat = satellite_id(owner) if len(owner.strip()) > 1 else 100 * (SYSTEM_LETTERS.index(owner[0]) + 1)
+    first, second = (signal_id(name) if name else _ABSOLUTE for name in signals)
+    if not all(re.fullmatch("([1-9][A-Z])?", name) for name in signals):
+        raise ValueError("not a signal")
+    bias_ns, sigma_ns, *_ = *map(number, values.split()[:2]), 0.0
+    return _Entry(usual_name(station.strip()), sat, first, second, bias_ns, sigma_ns)
+
+
+def _sinex_line(line: str, _: dict[str, tuple[str, str]]) -> Iterator[_Entry]:
+    if line[:5] in (" DSB ", " OSB ") and line[25:26] == "C" and line[65:69].strip() == "ns":
+        if len(line) < 91:
+            raise ValueError("cut off")
+        yield _entry(line[15:24], line[11:14], (line[26:28], line[31:33].strip()), line[70:103])
+
+
+def _dcb_line(line: str, named: dict[str, tuple[str, str]]) -> Iterator[_Entry]:
+    if title := re.search(r"DIFFERENTIAL \(([PC]\d)-([PC]\d)\)", line):
+        named.update({letter: (names[title[1]], names[title[2]]) for letter, names in _OLD_NAMES.items()})
+    elif re.match(r"[GR](\d\d|  )   ", line):
+        yield _entry(line[6:10], line[:3], named[line[0]], line[26:])
+
+
+def _ionex_line(line: str, named: dict[str, tuple[str, str]]) -> Iterator[_Entry]:
+    label, letter = line[60:].strip(), line[3:4].strip() or "G"
+    if note := re.match(r"Reference observables for (\w+).*?(?:\((\w)\))? *: C(\w\w)-C(\w\w)", line):
+        named[note[2] + note[1] if note[2] else {"GPS": "G", "GLONASS": "R"}.get(note[1], "")] = note[3], note[4]
+    elif label in ("PRN / BIAS / RMS", "STATION / BIAS / RMS") and letter in _OLD_NAMES:
+        signals = named.get(letter, (_OLD_NAMES[letter]["P1"], _OLD_NAMES[letter]["P2"]))
+        if label.startswith("PRN"):
+            yield _entry("", letter + line[4:6], signals, line[6:60])
+        else:
+            yield _entry(line[6:10], letter, named.get(letter + line[6:10], signals), line[26:60])
+
+
+def _paired(entries: Iterable[_Entry]) -> CodeBiases:
+    known: dict[tuple[str, int], dict[tuple[int, int], tuple[float, float]]] = defaultdict(dict)
+    for station, sat, first, second, bias_ns, sigma_ns in entries:
+        known[station, sat] |= {(first, second): (bias_ns, sigma_ns), (second, first): (-bias_ns, sigma_ns)}
+    rows = []
+    for (station, sat), direct in known.items():
+        chained = {
+            (first, last): (one[0] + other[0], math.hypot(one[1], other[1]))
+            for ((first, middle), one), ((start, last), other) in itertools.product(direct.items(), repeat=2)
+            if middle == start
+        }
+        rows += [(station, sat, *signals, *value) for signals, value in (chained | direct).items()]
+    if not rows:
+        return CodeBiases.empty()
+    stations, sats, firsts, seconds, biases_ns, sigmas_ns = map(np.array, zip(*rows, strict=True))
+    descending = frequency_hz(sats, firsts, 0 * sats) > frequency_hz(sats, seconds, 0 * sats)
+    return CodeBiases(stations, sats, pair_id(firsts, seconds), biases_ns, sigmas_ns)[descending]
+
+
+def plain_name(station: str, width: int) -> str:
+    """A station's name as fixed-column ASCII can hold it."""
+    return re.sub(r"[^!-~]", "_", station)[:width]
+
+
+def bias_sinex_text(biases: CodeBiases, start_gps_s: float, end_gps_s: float) -> str:
+    """A Bias-SINEX 1.00 file of differential biases, valid over a span of time."""
+    start, end = (f"{to_calendar(gps_s):%Y:%j}:{gps_s % 86_400:05.0f}" for gps_s in (start_gps_s, end_gps_s))
+    lines = [
+        f"%=BIA 1.00 ION {end} ION {start} {end} R {len(biases):08d}",
+        "+FILE/REFERENCE",
+        " DESCRIPTION        Code biases estimated together with the ionosphere",
+        " SOFTWARE           ionocast",
+        "-FILE/REFERENCE",
+        "+BIAS/DESCRIPTION",
+        f" {'DETERMINATION_METHOD':39} IONOSPHERE_ANALYSIS",
+        f" {'BIAS_MODE':39} RELATIVE",
+        f" {'TIME_SYSTEM':39} G",
+        "-BIAS/DESCRIPTION",
+        "+BIAS/SOLUTION",
+        "*BIAS SVN_ PRN STATION__ OBS1 OBS2 BIAS_START____ BIAS_END______ UNIT __ESTIMATED_VALUE____ _STD_DEV___",
+    ]
+    for row in np.lexsort((biases.pair, biases.sat, biases.station)):
+        letter, sat, (first, second) = (
+            System(biases.sat[row] // 100).letter,
+            biases.sat[row],
+            pair_name(biases.pair[row]).split("-"),
+        )
+        lines.append(
+            f" DSB  {letter:4} {satellite_name(sat) if sat % 100 else letter:3} {plain_name(biases.station[row], 9):9} "
+            f"{first:4} {second:4} {start} {end} ns   {biases.bias_ns[row]:21.4f} {biases.sigma_ns[row]:11.4f}"
+        )
+    return "\n".join([*lines, "-BIAS/SOLUTION", "%=ENDBIA", ""])

@@ -1,0 +1,126 @@
+"""Observation files of many stations and days, as one continuous record for each station."""
+
+import logging
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from ionocast.errors import InputError
+from ionocast.formats.files import Content, Kind, list_files, open_file, usable_or_warn
+from ionocast.formats.rinex_observations import parse_observations
+from ionocast.gnss.observations import Recording, Station, usual_name
+from ionocast.tec.pairs import is_used
+
+_SAME_SITE_M = 1000.0
+_STRETCH_S = 300
+_log = logging.getLogger(__name__)
+
+
+def parse_recordings(content: Content, date: date | None = None, *, whole: bool = True) -> list[Recording]:
+    """The signals that make TEC, from RINEX or RTCM. `whole` is false for the mere head of a file."""
+    content.expect("observations", Kind.OBSERVATIONS, Kind.RTCM)
+    if content.kind == Kind.RTCM:
+        from ionocast.formats.rtcm.recording import parse_rtcm
+
+        return [parse_rtcm(content if whole else open_file(content.path), date).recording]
+    return list(parse_observations(content, is_used, warn=whole))
+
+
+@dataclass
+class StationFiles:
+    """One station's files, each read when its time comes."""
+
+    station: Station
+    date: date | None
+    files: deque[tuple[float, Path]] = field(default_factory=deque)  # first epoch and path, in time order
+    last_gps_s: float = -np.inf
+
+    @property
+    def next_gps_s(self) -> float:
+        """Where the next unread file begins."""
+        return self.files[0][0] if self.files else np.inf
+
+    def read(self, begun_by_gps_s: float, until_gps_s: float = np.inf) -> Iterator[Recording]:
+        """The files that have begun by a time, less epochs that were read before or come after `until_gps_s`."""
+        while self.next_gps_s <= begun_by_gps_s:
+            with usable_or_warn():
+                for part in parse_recordings(open_file(self.files.popleft()[1]), self.date):
+                    if part.station.position_m is not None:
+                        self.station = replace(part.station, name=self.station.name)
+                    rows = slice(*part.observations.gps_s.searchsorted((self.last_gps_s, until_gps_s), "right"))
+                    if rows.stop > rows.start:
+                        self.last_gps_s = float(part.observations.gps_s[rows.stop - 1])
+                        yield Recording(self.station, part.observations[rows])
+
+
+def find_stations(paths: Iterable[Path], date: date | None = None) -> list[StationFiles]:
+    """Sort files by station and time from their heads. A file that is of no use is named, and the rest go on."""
+    paths, found, problems = list(paths), [], []
+    for path, named in list_files(paths):
+        try:
+            head = open_file(path, head_only=True)
+            if named or head.kind in (Kind.OBSERVATIONS, Kind.RTCM, Kind.UNKNOWN):
+                found.append((*_first_epoch(head, date), path))
+        except InputError as error:
+            problems.append(str(error))
+    if not found:
+        raise InputError("\n".join(problems[:10]) or f"no observation files were found in {', '.join(map(str, paths))}")
+    for problem in problems:
+        _log.warning("%s", problem)
+    stations: dict[str, StationFiles] = {}
+    for gps_s, station, path in sorted(found, key=lambda file: file[0]):
+        name, others = station.name, 1
+        while name in stations and not _same_site(stations[name].station, station):
+            name, others = f"{station.name}-{others + 1}", others + 1
+        if name != station.name and name not in stations:
+            _log.warning("%s: another site is named %s too, so this one is called %s", path, station.name, name)
+        stations.setdefault(name, StationFiles(replace(station, name=name), date)).files.append((gps_s, path))
+    return [stations[name] for name in sorted(stations)]
+
+
+def station_names(stations: list[StationFiles], typed: Iterable[str]) -> list[str]:
+    """The stations that a user means by some names, in any letter case or in their nine-character form."""
+    known = {one.station.name.upper(): one.station.name for one in stations}
+    exact = {name: name for name in known.values()}
+    names = []
+    for name in typed:
+        if not (found := exact.get(name) or known.get(usual_name(name).upper())):
+            raise InputError(f"there is no station {name!r} among the observations: {', '.join(exact)}")
+        names.append(found)
+    return names
+
+
+def _first_epoch(head: Content, date: date | None) -> tuple[float, Station]:
+    for part in parse_recordings(head, date, whole=False):
+        if len(part.observations):
+            return float(part.observations.gps_s[0]), part.station
+    raise InputError(f"{head.path}: it begins with no observations of GPS, GLONASS, Galileo, BeiDou or QZSS")
+
+
+def _same_site(one: Station, other: Station) -> bool:
+    if one.position_m is None or other.position_m is None:
+        return True
+    return bool(np.linalg.norm(one.position_m - other.position_m) < _SAME_SITE_M)
+
+
+def read_recordings(
+    paths: Iterable[Path], until_gps_s: float | None = None, date: date | None = None
+) -> Iterator[Recording]:
+    """All stations' observations, five minutes of each in turn."""
+    stations, held = find_stations(paths, date), list[Recording]()
+    until_gps_s = np.inf if until_gps_s is None else until_gps_s
+    while True:
+        first_gps_s = min([files.next_gps_s for files in stations] + [part.observations.gps_s[0] for part in held])
+        if first_gps_s == np.inf or first_gps_s > until_gps_s:
+            return
+        end_gps_s = (first_gps_s // _STRETCH_S + 1) * _STRETCH_S
+        held += [part for files in stations for part in files.read(end_gps_s, until_gps_s)]
+        for at, part in enumerate(held):
+            if cut := int(part.observations.gps_s.searchsorted(end_gps_s)):
+                yield Recording(part.station, part.observations[:cut])
+                held[at] = Recording(part.station, part.observations[cut:])
+        held = [part for part in held if len(part.observations)]

@@ -1,0 +1,150 @@
+"""A station's observations as MSM7, with the messages that describe it."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ionocast.arrays import FloatArray, IntArray
+from ionocast.formats.bits import BitWriter
+from ionocast.formats.rtcm.cells import LOCK_TIMES_S
+from ionocast.formats.rtcm.decoder import GPS_EPOCH_MJD, TIME_MESSAGE
+from ionocast.formats.rtcm.ephemerides import MOSCOW_AHEAD_S
+from ionocast.formats.rtcm.frames import framed
+from ionocast.formats.rtcm.signals import METRES_PER_MS, MSM_BASES, PLACE_OF, SBAS_FIRST_NUMBER
+from ionocast.formats.rtcm.tables import write_fields
+from ionocast.gnss.observations import Observations, Station
+from ionocast.gnss.satellites import System
+from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz
+from ionocast.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, leap_seconds
+
+_DESCRIBE_EVERY_S = 300
+_MOST_CELLS = 64
+_PHASE_REACH_M = 1100.0  # the fine phase range spans 1,171 m either way
+_CODE_REACH_M = 292.0
+_LONGEST_GAP_S = 600.0
+
+
+def time_message(gps_s: float) -> bytes:
+    """Message 1013, which tells a decoder the date."""
+    day, second = divmod(int(gps_s) - leap_seconds(gps_s), DAY_S)
+    return write_fields(TIME_MESSAGE, {"DF051": GPS_EPOCH_MJD + day, "DF052": second, "DF054": leap_seconds(gps_s)})
+
+
+class StationEncoder:
+    """Give it a station's epochs in order. Lock times carry each loss of lock."""
+
+    def __init__(self, station: Station) -> None:
+        self.station = station
+        self._gps_s: float | None = None
+        self._locks: dict[int, tuple[float, float, float]] = {}  # began, last seen, and whole cycles taken off
+
+    def description(self) -> bytes:
+        """What a new listener needs: position, receiver and, once there is one, the date."""
+        receiver = self.station.receiver.encode("ascii", "replace")[:31]
+        frames = write_fields(1033, {"DF227": len(receiver), "DF228": receiver})
+        if self.station.position_m is not None:
+            axes = dict(zip(("DF025", "DF026", "DF027"), self.station.position_m, strict=True))
+            frames += write_fields(1005, axes | {"DF022": 1, "DF023": 1, "DF024": 1})
+        return frames + (time_message(self._gps_s) if self._gps_s else b"")
+
+    def encode(self, observations: Observations) -> bytes:
+        """Whole epochs, with the description every five minutes. Signals that MSM cannot name are left out."""
+        place = PLACE_OF[observations.sat // 100, observations.signal]
+        rows = np.flatnonzero(
+            (place > 0) & (_mask_number(observations.sat).clip(1, 64) == _mask_number(observations.sat))
+        )
+        rows = rows[np.lexsort((place[rows], observations.sat[rows], observations.gps_s[rows]))]
+        observations, frames = observations[rows], []
+        for first, after in itertools.pairwise(np.flatnonzero(np.diff(observations.gps_s, prepend=-1, append=-1))):
+            before_s, self._gps_s = self._gps_s, float(observations.gps_s[first])
+            if before_s is None or before_s // _DESCRIBE_EVERY_S != self._gps_s // _DESCRIBE_EVERY_S:
+                frames.append(self.description())
+            frames += self._epoch(observations[first:after], self._gps_s)
+        return b"".join(frames)
+
+    def _epoch(self, epoch: Observations, gps_s: float) -> Iterator[bytes]:
+        place = PLACE_OF[epoch.sat // 100, epoch.signal]
+        _, first_cell, satellite = np.unique(epoch.sat, return_index=True, return_inverse=True)
+        rough = np.rint(np.fmin.reduceat(epoch.code_m, first_cell) / METRES_PER_MS * 1024)  # in 1/1024 ms
+        rough[~((rough > 0) & (rough < 255 * 1024))] = np.nan
+        rough_m = rough[satellite] * METRES_PER_MS / 1024
+        phase_m, lock_s = self._phases(epoch, gps_s, rough_m)
+        code_m = np.where(abs(epoch.code_m - rough_m) < _CODE_REACH_M, epoch.code_m - rough_m, np.nan)
+        cells = np.array(
+            [
+                np.nan_to_num(np.rint(code_m / METRES_PER_MS * 2**29), nan=-(2**19)),
+                np.nan_to_num(np.rint(phase_m / METRES_PER_MS * 2**31), nan=-(2**23)),
+                LOCK_TIMES_S[2, :705].searchsorted(lock_s, "right") - 1,
+            ],
+            np.int64,
+        )
+        channel = epoch.channel[first_cell].astype(int)
+        info = np.where(
+            epoch.sat[first_cell] // 100 != System.GLONASS, 0, np.where(channel == UNKNOWN_CHANNEL, 15, channel + 7)
+        )
+        whole, fraction = np.divmod(np.nan_to_num(rough, nan=255 * 1024).astype(int), 1024)
+        by_satellite = np.array([whole, info, fraction])
+
+        start = 0
+        while start < len(epoch):
+            system_end = int(epoch.sat.searchsorted((epoch.sat[start] // 100 + 1) * 100))
+            most_satellites = _MOST_CELLS // len(set(place[start:system_end].tolist()))
+            end = min(system_end, int(satellite.searchsorted(satellite[start] + most_satellites)))
+            own = by_satellite[:, satellite[start] : satellite[end - 1] + 1]
+            yield _msm7(gps_s, end < len(epoch), epoch.sat[start:end], place[start:end], own, cells[:, start:end])
+            start = end
+
+    def _phases(self, epoch: Observations, gps_s: float, rough_m: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Phase less the rough range, brought within the field's reach by whole cycles; and the lock time."""
+        wavelength_m = SPEED_OF_LIGHT_M_S / frequency_hz(epoch.sat, epoch.signal, epoch.channel)
+        phase_m, lock_s = epoch.phase_cycles * wavelength_m - rough_m, np.zeros(len(epoch))
+        keys = (1000 * epoch.sat.astype(int) + epoch.signal).tolist()
+        for row in np.flatnonzero(np.isfinite(phase_m)).tolist():
+            began_s, seen_s, shift_m = self._locks.get(keys[row], (0.0, 0.0, 0.0))
+            if abs(phase_m[row] - shift_m) > _PHASE_REACH_M:
+                began_s, shift_m = gps_s, float(round(phase_m[row] / wavelength_m[row]) * wavelength_m[row])
+            if epoch.lost_lock[row] or gps_s - seen_s > _LONGEST_GAP_S:
+                began_s = gps_s
+            self._locks[keys[row]] = began_s, gps_s, shift_m
+            phase_m[row], lock_s[row] = phase_m[row] - shift_m, gps_s - began_s
+        return phase_m, lock_s
+
+
+def _mask_number(sat: IntArray) -> IntArray:
+    return np.asarray(sat % 100 - (SBAS_FIRST_NUMBER - 1) * (sat // 100 == System.SBAS))
+
+
+def _time_field(system: System, gps_s: float) -> int:
+    if system == System.GLONASS:
+        day, of_day_ms = divmod(round(1000 * (gps_s + MOSCOW_AHEAD_S - leap_seconds(gps_s))), 1000 * DAY_S)
+        return day % 7 << 27 | of_day_ms
+    return round(1000 * (gps_s - BEIDOU_LAG_S * (system == System.BEIDOU))) % (1000 * WEEK_S)
+
+
+def _msm7(gps_s: float, more: bool, sat: IntArray, place: IntArray, by_satellite: IntArray, cells: IntArray) -> bytes:
+    system, present = System(int(sat[0]) // 100), set(zip(_mask_number(sat).tolist(), place.tolist(), strict=True))
+    numbers, places = sorted({cell[0] for cell in present}), sorted({cell[1] for cell in present})
+    (whole, info, fraction), (code, phase, lock) = by_satellite.tolist(), cells.tolist()
+    writer = BitWriter()
+    for width, values in (
+        (12, MSM_BASES[system] + 7),
+        (12, 0),  # station
+        (30, _time_field(system, gps_s)),
+        (1, more),
+        (18, 0),  # clock steering and smoothing
+        (64, sum(1 << 64 - number for number in numbers)),
+        (32, sum(1 << 32 - one for one in places)),
+        (1, [cell in present for cell in itertools.product(numbers, places)]),
+        (8, whole),
+        (4, info),
+        (10, fraction),
+        (14, [-8192] * len(numbers)),  # no Doppler
+        (20, code),
+        (24, phase),
+        (10, lock),
+        (11 * len(code), 0),  # half cycles and signal strengths
+        (15, [-16384] * len(code)),
+    ):
+        writer.put(width, values)
+    return framed(writer.to_bytes())

@@ -1,0 +1,117 @@
+"""What a file holds, in a few figures."""
+
+from collections import Counter
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ionocast.arrays import FloatArray, IntArray
+from ionocast.errors import InputError
+from ionocast.formats.bias_files import parse_biases
+from ionocast.formats.files import Content, Kind, open_file
+from ionocast.formats.ionex import parse_ionex
+from ionocast.formats.ntrip_reply import parse_source_table, recorded_body
+from ionocast.formats.orbit_files import parse_orbits
+from ionocast.formats.rinex_observations import whole_recording
+from ionocast.formats.rtcm.cells import decode_cells
+from ionocast.formats.rtcm.frames import split_frames
+from ionocast.formats.rtcm.recording import NoDateError, parse_rtcm
+from ionocast.formats.sbas_logs import parse_sbas_log
+from ionocast.gnss.geodesy import to_geodetic
+from ionocast.gnss.observations import Recording
+from ionocast.gnss.orbits import Orbits
+from ionocast.gnss.satellites import System, satellite_name
+from ionocast.gnss.signals import pair_name, signal_name
+from ionocast.gnss.time import to_iso
+
+Summary = dict[str, Any]
+
+
+def summarise(path: Path, date: date | None = None) -> Summary:
+    """`kind`, and what suits that kind. Times are ISO text in GPS time. The whole file is decoded."""
+    content = open_file(path)
+    return {"kind": content.kind.value} | _details(content, date)
+
+
+def _details(content: Content, date: date | None) -> Summary:
+    match content.kind:
+        case Kind.OBSERVATIONS:
+            return _observations(whole_recording(content))
+        case Kind.RTCM:
+            return _rtcm(content, date)
+        case Kind.SP3 | Kind.NAVIGATION:
+            return _orbits(parse_orbits(content))
+        case Kind.IONEX:
+            maps = parse_ionex(content)
+            area = [float(axis[end]) for end in (0, -1) for axis in (maps.lon_deg, maps.lat_deg)]
+            return {
+                "maps": len(maps.gps_s),
+                **_span(maps.gps_s),
+                "area_deg": area,
+                "shell_height_m": maps.shell_height_m,
+            }
+        case Kind.BIAS_SINEX | Kind.CODE_DCB:
+            biases = parse_biases(content)
+            pairs, stations = sorted(map(pair_name, set(biases.pair))), len(set(biases.station) - {""})
+            return {"pairs": pairs, "stations": stations, "satellites": _names(biases.sat[biases.station == ""])}
+        case Kind.SBAS_LOG:
+            log = parse_sbas_log(content)
+            return {
+                "messages": _tally([message.kind for _, message in log]),
+                **_span(np.array([row[0] for row in log])),
+            }
+        case Kind.SOURCE_TABLE:
+            sources = parse_source_table(content.data.decode("latin-1"))
+            return {"mounts": len(sources), "dual_frequency_mounts": sum(source.is_usable for source in sources)}
+    cause = "it is not RINEX, SP3, RTCM 3, IONEX, a bias file or an SBAS log" if content.data else "it is empty"
+    raise InputError(f"{content.path}: {cause}")
+
+
+def _observations(recording: Recording) -> Summary:
+    station, observed = recording.station, recording.observations
+    epochs_s, place = np.unique(observed.gps_s), None if station.position_m is None else to_geodetic(station.position_m)
+    signals: dict[str, list[str]] = {}
+    for code in np.flatnonzero(np.bincount(observed.sat // 100 * 1000 + observed.signal)):
+        signals.setdefault(System(code // 1000).letter, []).append(signal_name(code % 1000))
+    return {
+        "station": station.name,
+        "receiver": station.receiver,
+        "position": place and dict(zip(("lat_deg", "lon_deg", "height_m"), np.round(place, 6).tolist(), strict=True)),
+        "epochs": len(epochs_s),
+        **_span(epochs_s),
+        "interval_s": round(float(np.median(np.diff(epochs_s))), 3) if len(epochs_s) > 1 else None,
+        "satellites": _names(observed.sat),
+        "signals": signals,
+    }
+
+
+def _rtcm(content: Content, date: date | None) -> Summary:
+    frames = split_frames(recorded_body(content.data))
+    summary = {"messages": _tally(frames.table[:, 2].tolist()), "skipped_bytes": frames.skipped_bytes}
+    try:
+        whole = parse_rtcm(content, date)
+    except NoDateError:
+        if len(decode_cells(frames)[0]):
+            raise
+        return summary
+    counts = {"cells": whole.counts["cells"], "malformed_messages": whole.counts["malformed"]}
+    return _observations(whole.recording) | summary | counts | {"ephemerides": _orbits(whole.orbits)["records"]}
+
+
+def _orbits(orbits: Orbits) -> Summary:
+    times_s = np.concatenate([orbits.precise.gps_s, orbits.kepler.toe_gps_s, orbits.glonass.toe_gps_s])
+    return {"records": len(times_s), **_span(times_s), "satellites": _names(orbits.satellites)}
+
+
+def _span(gps_s: FloatArray) -> Summary:
+    return {"first": to_iso(gps_s.min()), "last": to_iso(gps_s.max())} if len(gps_s) else {"first": None, "last": None}
+
+
+def _names(sat: IntArray) -> list[str]:
+    return sorted(satellite_name(one) for one in np.flatnonzero(np.bincount(sat)))
+
+
+def _tally(kinds: list[int]) -> dict[str, int]:
+    return {str(kind): count for kind, count in sorted(Counter(kinds).items())}

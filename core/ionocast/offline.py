@@ -1,0 +1,95 @@
+"""Recorded files through the same tracker and pipeline as the live service."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from ionocast.errors import InputError
+from ionocast.formats.recordings import StationFiles, find_stations
+from ionocast.gnss.orbits import Orbits
+from ionocast.pipeline import Pipeline
+from ionocast.products import Alert, Update
+from ionocast.sbas.grid import UPDATE_INTERVAL_S
+from ionocast.tec.rays import EPOCH_S, StationRays
+from ionocast.tec.tracker import TecTracker
+
+Step = tuple[float, list[StationRays]]
+"""A time, and all rays up to it that no earlier step held."""
+
+_READERS = 2
+_log = logging.getLogger(__name__)
+
+
+class _TrackedStation:
+    """A station's rays, a file's worth at a time."""
+
+    def __init__(self, files: StationFiles, orbits: Orbits, until_gps_s: float) -> None:
+        self.files, self._orbits, self._until_gps_s = files, orbits, until_gps_s
+        self._tracker = TecTracker(files.station)
+        self._held: list[StationRays] = []
+        self._problem = ""
+
+    @property
+    def next_gps_s(self) -> float:
+        held = (batch.rays.gps_s[0] if len(batch.rays) else batch.until_gps_s for batch in self._held)
+        return float(min((*held, self.files.next_gps_s)))
+
+    def load(self, gps_s: float) -> None:
+        for recording in self.files.read(gps_s + 1, self._until_gps_s + 0.5):
+            self._tracker.station = recording.station
+            batch = self._tracker.track(recording.observations, self._orbits)
+            if batch.problem and batch.problem != self._problem:
+                _log.warning("station %s is left out: %s", batch.station.name, batch.problem)
+            self._problem = batch.problem
+            self._held.append(batch if len(batch.rays) else replace(batch, until_gps_s=min(batch.until_gps_s, gps_s)))
+
+    def take(self, gps_s: float) -> Iterator[StationRays]:
+        held, self._held = self._held, []
+        for batch in held:
+            cut = int(batch.rays.gps_s.searchsorted(gps_s, "right"))
+            slips = batch.slips * cut // len(batch.rays) if cut < len(batch.rays) else batch.slips
+            if cut or not len(batch.rays):
+                yield replace(batch, rays=batch.rays[:cut], until_gps_s=min(batch.until_gps_s, gps_s), slips=slips)
+            if cut < len(batch.rays):
+                self._held.append(replace(batch, rays=batch.rays[cut:], slips=batch.slips - slips))
+
+
+def tracked_steps(
+    paths: Iterable[Path], orbits: Orbits, until_gps_s: float | None = None, date: date | None = None
+) -> Iterator[Step]:
+    """The files' rays in steps that end at each update and at the last epoch."""
+    return station_steps(find_stations(paths, date), orbits, until_gps_s)
+
+
+def station_steps(files: list[StationFiles], orbits: Orbits, until_gps_s: float | None = None) -> Iterator[Step]:
+    """The same for stations already found. Memory holds one file's rays for each."""
+    until_gps_s = np.inf if until_gps_s is None else until_gps_s // EPOCH_S * EPOCH_S
+    stations = [_TrackedStation(one, orbits, until_gps_s) for one in files]
+    any_rays, gps_s = False, -np.inf
+    with ThreadPoolExecutor(_READERS) as readers:
+        while gps_s < until_gps_s and (first_gps_s := min(one.next_gps_s for one in stations)) < np.inf:
+            gps_s = min(-(-max(first_gps_s, gps_s + 1) // UPDATE_INTERVAL_S) * UPDATE_INTERVAL_S, until_gps_s)
+            due = [one for one in stations if one.files.next_gps_s <= gps_s + 1]
+            list(readers.map(_TrackedStation.load, due, [gps_s] * len(due)))
+            batches = [batch for one in stations for batch in one.take(gps_s)]
+            any_rays |= any(len(batch.rays) for batch in batches)
+            if batches and min(one.next_gps_s for one in stations) == np.inf:
+                gps_s = max(batch.until_gps_s for batch in batches) // EPOCH_S * EPOCH_S
+            if batches:
+                yield gps_s, batches
+    if not any_rays:
+        late = all(one.last_gps_s == -np.inf for one in files)
+        raise InputError("there are no observations in that time" if late else "no station gives any slant TEC")
+
+
+def run(pipeline: Pipeline, steps: Iterable[Step]) -> Iterator[Update | Alert]:
+    """Everything that the pipeline makes of the steps."""
+    for gps_s, batches in steps:
+        for batch in batches:
+            pipeline.add(batch)
+        yield from pipeline.advance(gps_s)

@@ -1,0 +1,1 @@
+"""Ingest: streams from casters to levelled slant TEC on the Redis Stream."""
