@@ -48,9 +48,11 @@ class Climatology(StrEnum):
             # Longitude comes first, whatever the package's README shows
             return np.array([model.compute_vtec(utc, lon, lat) for lat, lon in np.c_[lat_deg, lon_deg].tolist()])
         hours = np.array([utc.hour + utc.minute / 60 + utc.second / 3600])
-        places = np.asarray(lon_deg, float), np.asarray(lat_deg, float), _IRI_HEIGHTS_KM
+        # PyIRI scales the F1 layer by the sunniest place in the call. With the noon equator there, no value depends
+        # on which others were asked for.
+        places = np.append(lon_deg, 180 - 15 * hours), np.append(lat_deg, 0.0), _IRI_HEIGHTS_KM
         *_, profiles_m3 = package.main_library.IRI_density_1day(
             utc.year, utc.month, utc.day, hours, *places, float(flux_sfu), package.coeff_dir
         )
-        layers_m3 = (profiles_m3[0, 1:] + profiles_m3[0, :-1]) / 2
+        layers_m3 = (profiles_m3[0, 1:, :-1] + profiles_m3[0, :-1, :-1]) / 2
         return np.asarray(_TECU_PER_M2 * 1000 * np.diff(_IRI_HEIGHTS_KM) @ layers_m3)

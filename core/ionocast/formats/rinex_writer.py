@@ -1,20 +1,22 @@
 """Writing RINEX 3.04 observation files: a header, then the records of one stretch after another."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
-from ionocast.gnss.observations import Observations, Station
+from ionocast.gnss.observations import Observations, Recording, Station
 from ionocast.gnss.satellites import SATELLITE_SLOTS, System, satellite_name
 from ionocast.gnss.signals import signal_name
 from ionocast.gnss.time import to_calendar
 
-Signals = Mapping[System, Sequence[int]]  # each signal has a code and a phase column; up to six for a system
+Signals = Mapping[System, Sequence[int]]  # each signal has a code and a phase column
 
 _VALUE_WIDTH = 14  # F14.3, followed by the loss-of-lock and signal-strength digits
 _FIELD_WIDTH = 16
-_CHANNELS_PER_LINE = 8
+_TYPES_PER_LINE, _CHANNELS_PER_LINE = 13, 8
+_EPOCHS_AT_ONCE = 1000
 _BLANK = ord(" ")
 
 
@@ -32,16 +34,37 @@ def header_start(kind: str, gps_s: float, comment: str) -> str:
     )
 
 
+def observation_file(
+    recording: Recording, interval_s: float, comment: str, texts: Mapping[str, str]
+) -> Iterator[bytes]:
+    """A whole file, in pieces, with every signal that the recording has."""
+    observed = recording.observations
+    system, glonass = observed.sat // 100, observed[observed.sat // 100 == System.GLONASS]
+    signals = {System(one): np.unique(observed.signal[system == one]).tolist() for one in np.unique(system).tolist()}
+    sats, rows = np.unique(glonass.sat, return_index=True)
+    channels = dict(zip(sats.tolist(), glonass.channel[rows].tolist(), strict=True))
+    yield observation_header(recording.station, signals, channels, observed.gps_s[0], interval_s, comment, texts)
+    starts = np.unique(observed.gps_s, return_index=True)[1][::_EPOCHS_AT_ONCE]
+    for first, last in itertools.pairwise([*starts, len(observed)]):
+        yield observation_records(observed[first:last], signals)
+
+
 def observation_header(
-    station: Station, signals: Signals, channels: Mapping[int, int], first_gps_s: float, interval_s: float, comment: str
+    station: Station,
+    signals: Signals,
+    channels: Mapping[int, int],
+    first_gps_s: float,
+    interval_s: float,
+    comment: str,
+    texts: Mapping[str, str] | None = None,
 ) -> bytes:
-    """The header. `channels` gives each GLONASS satellite's frequency channel."""
+    """The header. `channels` gives each GLONASS satellite's frequency channel; `texts` replace lines by label."""
     position_m = np.zeros(3) if station.position_m is None else station.position_m
     first = to_calendar(first_gps_s)
     calendar = "".join(f"{part:6d}" for part in first.timetuple()[:5])
     lines = [
         (station.name, "MARKER NAME"),
-        ("NON_PHYSICAL", "MARKER TYPE"),
+        ("GEODETIC", "MARKER TYPE"),
         ("", "OBSERVER / AGENCY"),
         (f"{'':20}{station.receiver:<20.20}", "REC # / TYPE / VERS"),
         ("", "ANT # / TYPE"),
@@ -49,8 +72,10 @@ def observation_header(
         (f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N"),
     ]
     for system, own in signals.items():
-        types = "".join(f" {kind}{signal_name(signal)}" for signal in own for kind in "CL")
-        lines.append((f"{system.letter}  {2 * len(own):3d}{types}", "SYS / # / OBS TYPES"))
+        types = [f" {kind}{signal_name(signal)}" for signal in own for kind in "CL"]
+        for at in range(0, len(types), _TYPES_PER_LINE):
+            start = "" if at else f"{system.letter}  {len(types):3d}"
+            lines.append((f"{start:6}{''.join(types[at : at + _TYPES_PER_LINE])}", "SYS / # / OBS TYPES"))
     lines += [(system.letter, "SYS / PHASE SHIFT") for system in signals]
     slots = [f"{satellite_name(sat)} {channel:2d} " for sat, channel in channels.items()]
     for at in range(0, len(slots), _CHANNELS_PER_LINE):
@@ -62,7 +87,9 @@ def observation_header(
         (f"{calendar}{first.second + first.microsecond / 1e6:13.7f}     GPS", "TIME OF FIRST OBS"),
         ("", "END OF HEADER"),
     ]
-    text = header_start("OBSERVATION DATA", first_gps_s, comment) + "".join(header_line(*line) for line in lines)
+    text = header_start("OBSERVATION DATA", first_gps_s, comment) + "".join(
+        header_line((texts or {}).get(label, own), label) for own, label in lines
+    )
     return text.encode("ascii", "replace")
 
 

@@ -4,8 +4,9 @@ A generator holds no state. Every value is a function of the seed, the station, 
 comes out the same however time is cut and whichever other stations are there.
 """
 
+import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,7 @@ from ionocast.simulation.constellation import nominal_orbits
 from ionocast.simulation.errors import Errors, Fault, HeavyMultipath, WrongPosition, ambiguities, in_force, scatter_m
 from ionocast.simulation.hardware import Transmitters, receiver_bias_ns, satellite_bias_ns
 from ionocast.simulation.ionosphere import Ionosphere
-from ionocast.simulation.sky import Paths, Sky
+from ionocast.simulation.sky import Paths, Sky, with_nearest_records
 
 DEFAULT_SYSTEMS = System.GPS, System.GLONASS, System.GALILEO, System.BEIDOU
 _CLOCK_WANDER_S = 7200.0
@@ -82,7 +83,14 @@ class Generator:
             if hasattr(fault, "station") and fault.station not in names:
                 raise InputError(f"a fault names station {fault.station}, which is not simulated")
         self.stations, self.ionosphere, self.interval_s = list(stations), ionosphere, float(interval_s)
-        self._orbits, self._seed, self._systems, self._errors, self._faults = orbits, seed, systems, errors, faults
+        self.systems, self._orbits, self._seed, self._errors, self._faults = systems, orbits, seed, errors, faults
+        self._flown = orbits and with_nearest_records(orbits)
+
+    def only(self, names: Collection[str]) -> "Generator":
+        """The same generator for some of its stations."""
+        fewer = copy.copy(self)
+        fewer.stations = [station for station in self.stations if station.name in names]
+        return fewer
 
     def orbits(self, start_gps_s: float, end_gps_s: float) -> Orbits:
         """The orbits from which that span is generated."""
@@ -117,7 +125,7 @@ class Generator:
     def biases(self, gps_s: float) -> CodeBiases:
         """The true code biases at a time, faults included. Each GLONASS satellite has its own row for a receiver."""
         orbits = self.orbits(gps_s, gps_s)
-        sending = Transmitters.of(orbits, self._systems)
+        sending = Transmitters.of(orbits, self.systems)
         now_s, every = np.full(len(sending), gps_s), np.arange(len(sending))
         group_delay_s = np.nan_to_num(orbits.group_delays_s(sending.sat, now_s))
         bias_ns = satellite_bias_ns(self._errors, self._faults, self._seed, sending, every, group_delay_s, now_s)
@@ -137,8 +145,8 @@ class Generator:
         first, last = (math.ceil(round(gps_s / self.interval_s, 4)) for gps_s in (start_gps_s, end_gps_s))
         epochs_s = np.arange(first, last) * self.interval_s
         orbits = self.orbits(start_gps_s, end_gps_s)
-        transmitters = Transmitters.of(orbits, self._systems)
-        sky = Sky(orbits, transmitters.sat, epochs_s)
+        transmitters = Transmitters.of(orbits, self.systems)
+        sky = Sky(self._flown or orbits, transmitters.sat, epochs_s)
         size = max(1, _STATION_EPOCHS_AT_ONCE // max(1, len(epochs_s)))
         for stations in (self.stations[at : at + size] for at in range(0, len(self.stations), size)):
             wander, _ = wandering_pair(self._station_keys(stations)[:, None], epochs_s / _CLOCK_WANDER_S)

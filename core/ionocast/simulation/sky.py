@@ -1,13 +1,15 @@
 """Which satellites each site sees, and how far their signals fly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ionocast.arrays import Columns, FloatArray, IntArray
+from ionocast.gnss.ephemerides import NO_RECORD, KeplerEphemerides
 from ionocast.gnss.geodesy import to_geodetic
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.ranging import directions_deg, flight_range_m, local_frames
+from ionocast.gnss.satellites import System
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
 from ionocast.simulation.ionosphere import TimedSightlines
 
@@ -26,6 +28,23 @@ class Paths(Columns):
     satellite: IntArray
     lines: TimedSightlines
     range_m: FloatArray  # the path, plus the receiver's clock offset, less the satellite's
+
+
+class _NearestKepler(KeplerEphemerides):
+    def choose(self, sat: IntArray, gps_s: FloatArray) -> IntArray:
+        """The record nearest in time. Galileo's are not valid before their time."""
+        row = super().choose(sat, gps_s)
+        if not len(self):
+            return row
+        later = np.minimum(row + 1, len(self) - 1)
+        nearer = self.toe_gps_s[later] + self.toe_gps_s[row] < 2 * (gps_s + _LONG_FLIGHT_S) + 0.5
+        usable = (row != NO_RECORD) & (self.sat[later] == sat) & self.healthy[later] & (sat // 100 != System.GALILEO)
+        return np.where(nearer & usable, later, row)
+
+
+def with_nearest_records(orbits: Orbits) -> Orbits:
+    """The orbits as post-processing programs read them. Real records disagree by a metre, so the choice matters."""
+    return replace(orbits, kepler=_NearestKepler(**vars(orbits.kepler)))
 
 
 class Sky:

@@ -14,6 +14,7 @@ from ionocast.gnss.geodesy import to_cartesian_m
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.ranging import directions_deg, local_frames
 from ionocast.gnss.signals import L1_HZ
+from ionocast.gnss.troposphere import hopfield_delay_m
 from ionocast.sbas.grid import Grid
 from ionocast.user.interpolation import Corrections, Outcome, correct_rays
 from ionocast.user.positioning import range_weights
@@ -107,6 +108,7 @@ def correct_fixes(grid: Grid, orbits: Orbits, fixes: FinishedFixes, receiver: Re
     directions = (frames @ offset_m[..., None])[..., 0] / np.linalg.norm(offset_m, axis=-1, keepdims=True)
     sigma = np.where(table(elevation_deg > 0) > 0, table(receiver.weighting.sigma(elevation_deg)), np.inf)
     weights = range_weights(fixes.sat, sigma, table(directions))
+    weights = _with_troposphere(weights, table(_thinning(fixes.height_m[fix], ray[3])))
     failures = {
         "expired": table(rays.outcome == Outcome.EXPIRED),
         "no_orbit": table(np.isnan(elevation_deg)),
@@ -129,6 +131,16 @@ def correct_fixes(grid: Grid, orbits: Orbits, fixes: FinishedFixes, receiver: Re
     return PositionCorrections(
         np.where(culprit.any(1), np.array(list(failures))[first], ""), culprit & used, shift_m, hpl_m, vpl_m
     )
+
+
+def _thinning(height_m: FloatArray, elevation_deg: FloatArray) -> FloatArray:
+    return hopfield_delay_m(height_m, elevation_deg) - hopfield_delay_m(height_m + 1, elevation_deg)
+
+
+def _with_troposphere(weights: FloatArray, thinning: FloatArray) -> FloatArray:
+    """A fix that is too high also had too little troposphere removed, by `thinning` of each range for each metre."""
+    feedback = weights @ thinning[..., None]
+    return np.asarray(weights + feedback * weights[:, 2:] / (1 - feedback[:, 2:]))
 
 
 def levels_m(covariance_m2: FloatArray) -> tuple[FloatArray, FloatArray]:

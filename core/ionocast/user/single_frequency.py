@@ -1,0 +1,90 @@
+"""Single-frequency observations with the ionosphere removed, for any positioning program."""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ionocast.arrays import BoolArray, FloatArray
+from ionocast.errors import InputError
+from ionocast.gnss.geodesy import to_geodetic
+from ionocast.gnss.observations import Observations, Recording
+from ionocast.gnss.orbits import Orbits
+from ionocast.gnss.ranging import directions_deg, local_frames
+from ionocast.gnss.satellites import System
+from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz
+from ionocast.sbas.grid import Grid
+from ionocast.user.interpolation import Outcome
+from ionocast.user.position_correction import correct_timed_rays
+from ionocast.user.positioning import solve_positions
+from ionocast.user.ranges import first_frequency_ranges
+
+GridSource = Callable[[float], Grid | None]
+"""The grid in force at a time, if there was one."""
+
+_LOCATE_EVERY_S = 10.0
+
+
+def is_first_band(system: int, signal: int) -> bool:
+    """Whether a signal is on L1, G1, E1 or B1 of a system for which ionocast has orbits."""
+    return system <= System.QZSS and (signal // 100 == 1 or (system == System.BEIDOU and signal // 100 == 2))
+
+
+def remove_ionosphere(recording: Recording, orbits: Orbits, grid_at: GridSource) -> tuple[Observations, Counter[str]]:
+    """The rows that have a correction, with the delay taken from code and given back to phase; and a count by outcome.
+
+    Other rows are left out, since a program could not tell them from the corrected ones.
+    """
+    observed = recording.observations
+    channel = np.where(observed.channel == UNKNOWN_CHANNEL, orbits.glonass_channels(observed.sat), observed.channel)
+    carrier_hz = frequency_hz(observed.sat, observed.signal, channel)
+    epochs_s, firsts, epoch = np.unique(observed.gps_s, return_index=True, return_inverse=True)
+    receiver_m = _track_m(recording, orbits, epochs_s)
+    lat_deg, lon_deg, _ = to_geodetic(receiver_m)
+    frames = local_frames(lat_deg, lon_deg)
+
+    delay_m, outcomes = np.full(len(observed), np.nan), Counter[str]()
+    spans = zip(map(grid_at, epochs_s.tolist()), firsts, [*firsts[1:], len(observed)], strict=True)
+    for _, run in itertools.groupby(spans, key=lambda span: id(span[0])):
+        (grid, *_), starts, ends = zip(*run, strict=True)
+        rows = np.arange(starts[0], ends[-1])
+        if grid is None:
+            outcomes["no_grid"] += len(rows)
+            continue
+        offset_m = orbits.positions_m(observed.sat[rows], observed.gps_s[rows]) - receiver_m[epoch[rows]]
+        azimuth_deg, elevation_deg = directions_deg(frames[epoch[rows]], offset_m)
+        seen = (elevation_deg > 0) & np.isfinite(carrier_hz[rows])
+        outcomes["no_orbit"] += int((~seen).sum())
+        rows = rows[seen]
+        ray = lat_deg[epoch[rows]], lon_deg[epoch[rows]], azimuth_deg[seen], elevation_deg[seen], carrier_hz[rows]
+        corrections = correct_timed_rays(grid, observed.gps_s[rows], *ray)
+        delay_m[rows] = corrections.slant_delay_m
+        outcomes.update({outcome.name.lower(): int((corrections.outcome == outcome).sum()) for outcome in Outcome})
+
+    kept = np.isfinite(delay_m)
+    phase_cycles = observed.phase_cycles + delay_m * carrier_hz / SPEED_OF_LIGHT_M_S
+    corrected = replace(observed, channel=channel, code_m=observed.code_m - delay_m, phase_cycles=phase_cycles)
+    return replace(corrected, lost_lock=_carried_flags(observed, kept))[kept], +outcomes
+
+
+def _track_m(recording: Recording, orbits: Orbits, epochs_s: FloatArray) -> FloatArray:
+    """Where the receiver was, from its own ranges: it may have moved, or its header may be wrong."""
+    observed, station = recording.observations, recording.station
+    sampled_s = epochs_s[np.unique(epochs_s // _LOCATE_EVERY_S, return_index=True)[1]]
+    fixes = solve_positions(first_frequency_ranges(observed[np.isin(observed.gps_s, sampled_s)], orbits), orbits)
+    fixes = fixes[fixes.residual_rms_m < 100]
+    if len(fixes):
+        return np.stack([np.interp(epochs_s, fixes.gps_s, axis_m) for axis_m in fixes.position_m.T], -1)
+    if station.position_m is None:
+        raise InputError(f"{station.name}: it states no position, and its ranges and these orbits give none")
+    return np.tile(station.position_m, (len(epochs_s), 1))
+
+
+def _carried_flags(observed: Observations, kept: BoolArray) -> BoolArray:
+    """Loss of lock in a row that is left out goes to the next row of that signal that is kept."""
+    order = np.lexsort((observed.gps_s, observed.signal, observed.sat))
+    losses, flags = np.cumsum(observed.lost_lock[order]), np.zeros(len(kept), bool)
+    flags[order[kept[order]]] = np.diff(losses[kept[order]], prepend=0) > 0
+    return flags

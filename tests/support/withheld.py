@@ -1,0 +1,44 @@
+"""RTKLIB's single-frequency positions at a real station that the network never saw, under each correction."""
+
+import numpy as np
+
+from ionocast.formats.rinex_observations import read_observations
+from tests.support.needs import run_ionocast, shared_data
+from tests.support.positioning import rms, rnx2rtkp, unpacked
+
+NETWORKS = {"CHPI": "southamerica-2020-303", "ZIMJ": "europe-2016-005"}
+COLD_START_S = 7200
+
+
+def position_errors_m(station, folder, until=None, interval_s=30):
+    """The 3D RMS error of each method and its number of fixes, over the epochs that all of them solve."""
+    network = shared_data(f"networks/{NETWORKS[station]}")
+    (user,) = (path for path in (network / "users").iterdir() if path.name.upper().startswith(station))
+    orbits = "--orbits", network / "orbits"
+    run_ionocast("process", network / "obs", *orbits, "--out", folder, *(("--until", until) if until else ()))
+    run_ionocast("correct", user, *orbits, "--from", folder / "messages.ems", "--out", folder / "corrected.rnx")
+
+    raw, files = unpacked(user, folder, "user.rnx"), []
+    for number, path in enumerate(sorted((network / "orbits").iterdir())):
+        precise = any(mark in path.name.upper() for mark in ("SP3", "EPH"))
+        files.append(unpacked(path, folder, f"orbits{number}.{'sp3' if precise else 'nav'}"))
+    maps = unpacked(folder / "maps.inx", folder, "maps.00i")  # RTKLIB reads IONEX only from a name that ends so
+    methods = {
+        "none": (raw, {}),
+        "Klobuchar": (raw, {"pos1_ionoopt": "brdc"}),
+        "maps.inx": (raw, {"pos1_ionoopt": "ionex-tec", "file_ionofile": maps}),
+        "ionocast correct": (folder / "corrected.rnx", {}),
+        "dual frequency": (raw, {"pos1_ionoopt": "dual-freq", "pos1_frequency": "l1+l2"}),
+    }
+    span = ["-ti", str(interval_s), *(["-te", *until.replace("-", "/").split("T")] if until else [])]
+    solutions = {}
+    for name, (observations, options) in methods.items():
+        week_s, positions_m = rnx2rtkp(folder, *span, observations, *files, pos1_sateph="precise", **options)
+        solutions[name] = dict(zip(week_s.round(), positions_m, strict=True))
+    first_s = min(solutions["none"]) + COLD_START_S
+    common = sorted(epoch for epoch in set.intersection(*map(set, solutions.values())) if epoch >= first_s)
+    true_m = read_observations(raw).station.position_m
+    return len(common), {
+        name: (rms(np.array([fixes[epoch] for epoch in common]) - true_m), sum(epoch >= first_s for epoch in fixes))
+        for name, fixes in solutions.items()
+    }
