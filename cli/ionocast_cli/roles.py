@@ -20,11 +20,15 @@ HostOption = Annotated[str | None, typer.Option(help="Address to listen on. Defa
 PortOption = Annotated[int | None, typer.Option(help="HTTP port. Default: 8000.")]
 
 
-def check_speed(speed: float) -> float:
-    """For a --speed option."""
+def _check_speed(speed: float) -> float:
     if not 0 <= speed < math.inf:
         raise typer.BadParameter("it must be 0 or a positive number")
     return speed
+
+
+SpeedOption = Annotated[
+    float, typer.Option(callback=_check_speed, help="Times real time; 0 is as fast as the service can go.")
+]
 
 
 @contextmanager

@@ -19,12 +19,22 @@ class Running:
     """One command, with its output in a file."""
 
     def __init__(self, command, output, **options):
-        self._output = output
+        self._reader, self._text = Path(output.name).open(errors="replace"), ""  # noqa: SIM115
         self.process = subprocess.Popen(command, stdout=output, stderr=output, preexec_fn=end_with_parent, **options)
 
     @property
     def output(self):
-        return Path(self._output.name).read_text()
+        if not self._reader.closed:
+            self._text += self._reader.read()
+        return self._text
+
+    def close(self):
+        try:
+            self.stop()
+        finally:
+            self.process.kill()
+            with self._reader:
+                self._text += self._reader.read()
 
     def wait_for(self, condition, timeout_s=120):
         """The condition's first true value. Fails at once, with the output, if the command ends."""
@@ -87,8 +97,5 @@ def running(*arguments, program=IONOCAST, **options):
         try:
             yield command
         finally:
-            try:
-                command.stop()
-            finally:
-                command.process.kill()
+            command.close()
         assert "Traceback" not in command.output, command.output

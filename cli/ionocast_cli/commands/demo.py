@@ -3,22 +3,13 @@
 import os
 import tempfile
 from functools import partial
-from typing import Annotated
 
-import typer
-
-from ionocast_cli.roles import HostOption, PortOption, check_speed, role
+from ionocast_cli.roles import HostOption, PortOption, SpeedOption, role
 
 _OF_A_REAL_SERVICE = "IONOCAST_CONFIG", "IONOCAST_REDIS_URL", "IONOCAST_STORE__", "IONOCAST_INGEST__"
 
 
-def command(
-    host: HostOption = None,
-    port: PortOption = None,
-    speed: Annotated[
-        float, typer.Option(callback=check_speed, help="Times real time; 0 is as fast as the machine can go.")
-    ] = 60,
-) -> None:
+def command(host: HostOption = None, port: PortOption = None, speed: SpeedOption = 60) -> None:
     """Run the whole service on a built-in simulated network. It needs no files and no network."""
     for name in [name for name in os.environ if name.startswith(_OF_A_REAL_SERVICE)]:
         del os.environ[name]

@@ -14,9 +14,8 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from ionocast.formats.product_files import write_products
-
 from ionocast.errors import StoredDataError
+from ionocast.formats.product_files import write_products
 from ionocast.gnss.time import to_iso
 from ionocast.packing import pack, unpack
 from ionocast.products import Alert, Update
@@ -74,8 +73,11 @@ class Archive:
         self._day_ended |= not path.parent.exists()
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_suffix(".partial")
-        partial.write_bytes(pack(product))
-        _replace(partial, path)
+        with partial.open("wb") as file:
+            file.write(pack(product))
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
         self._changed_s = time.monotonic()
 
     def refresh(self, *, at_once: bool = False) -> None:
@@ -89,7 +91,7 @@ class Archive:
         try:
             spools = sorted(self._folder.glob(f"*/{_SPOOL}"))
             for spool in spools:
-                _write_day(spool)
+                write_products(spool.parent, _read_spool(spool))
                 if spool != spools[-1]:
                     shutil.rmtree(spool.rename(spool.with_name(".done")))  # never half a spool
         except OSError as error:
@@ -111,19 +113,6 @@ class Archive:
         self._faults[step] = cause
 
 
-def _write_day(spool: Path) -> None:
-    if not any(spool.glob("*.bin")):
-        return
-    draft = spool / "draft"
-    draft.mkdir(exist_ok=True)
-    try:
-        write_products(draft, _read_spool(spool))
-        for path in draft.iterdir():
-            _replace(path, spool.parent / path.name)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-
-
 def _read_spool(spool: Path) -> Iterator[Update | Alert]:
     for path in sorted(spool.glob("*.bin")):
         try:
@@ -131,9 +120,3 @@ def _read_spool(spool: Path) -> Iterator[Update | Alert]:
             yield unpack(Update, data) if path.stem.endswith("-000000") else unpack(Alert, data)
         except StoredDataError as error:
             _log.warning("%s is left out of the daily files: %s", path, error)
-
-
-def _replace(source: Path, target: Path) -> None:
-    with source.open("rb") as file:
-        os.fsync(file.fileno())
-    source.replace(target)

@@ -4,18 +4,16 @@ The estimator closes epochs at the marks and nowhere else, so the grids are thos
 """
 
 import asyncio
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
 from ionocast.gnss.orbits import Orbits
+from ionocast.offline import Step
 from ionocast.sbas.grid import UPDATE_INTERVAL_S
 from ionocast.store import Store
 from ionocast.tec.rays import EPOCH_S, StationRays
 from ionocast_workers.feed.pace import Pace
-
-Step = tuple[float, Sequence[StationRays]]
-"""A time, and all rays up to it that no earlier step held."""
 
 _FASTEST_BY_EPOCH = 300  # faster than this, nobody could follow single epochs
 
