@@ -112,8 +112,9 @@ class Receiver(ABC):
         except NoGridError:
             if fallback is None:
                 raise
-            nothing = np.full((3, len(lat)), np.nan)
-            found = Corrections(np.full(len(lat), Outcome.EXPIRED), *nothing, *pierce_point_deg(*ray[:4]))
+            delay_m, sigma_m, uive_m = np.full((3, len(lat)), np.nan)
+            pierce_deg = pierce_point_deg(lat, lon, azimuth, elevation)
+            found = Corrections(np.full(len(lat), Outcome.EXPIRED), delay_m, sigma_m, uive_m, *pierce_deg)
         else:
             when_gps_s = max(when_gps_s, grid.gps_s) if gps_s is None else gps_s
             found = correct_rays(grid, when_gps_s, lat, lon, azimuth, elevation, frequency)

@@ -7,7 +7,8 @@ import logging
 import signal
 import socket
 import sys
-from collections.abc import Generator
+from collections.abc import Callable, Coroutine, Generator
+from functools import partial
 
 import uvicorn
 
@@ -17,6 +18,7 @@ from ionocast.user.single_ray import compile_interpolation
 from ionocast_service.app import create_app
 from ionocast_service.connections import BACKLOG, limited_protocols, listen
 from ionocast_service.service import Service
+from ionocast_service.vtec_mounts import VtecCaster
 
 _HEARTBEAT_S = 5
 _SPARE_FILES = 1100  # Redis connections, and whatever else the process opens
@@ -54,9 +56,19 @@ async def _serve(config: Config, listener: socket.socket) -> None:
         service, name = Service(config, store), worker_name("api")
         server = _Server(_uvicorn_config(service))
         stack.push_async_callback(_leave, service, name)
-        tasks = await stack.enter_async_context(asyncio.TaskGroup())
-        for work in (service.feed.follow(), _report(service, name), asyncio.to_thread(compile_interpolation)):
-            stack.push_async_callback(_end, tasks.create_task(work))
+        works: list[Callable[[], Coroutine[None, None, None]]] = [
+            service.feed.follow,
+            partial(_report, service, name),
+            partial(asyncio.to_thread, compile_interpolation),
+        ]
+        if service.settings.caster_port is not None:
+            caster, host = VtecCaster(service), service.settings.host
+            port = await stack.enter_async_context(caster.listening(host, service.settings.caster_port))
+            works.append(caster.follow)
+            _log.info("NTRIP caster is listening", extra={"url": _url("ntrip", host, port)})
+        tasks = await stack.enter_async_context(asyncio.TaskGroup())  # if one of them fails, the process ends
+        for work in works:
+            stack.push_async_callback(_end, tasks.create_task(work()))
         _announce(service, listener)
         _calm_garbage_collector()
         await server.serve([listener])
@@ -88,9 +100,13 @@ def _uvicorn_config(service: Service) -> uvicorn.Config:
 
 def _announce(service: Service, listener: socket.socket) -> None:
     host, port = listener.getsockname()[:2]
-    _log.info("API is listening", extra={"url": f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"})
+    _log.info("API is listening", extra={"url": _url("http", host, port)})
     if not host.startswith(("127.", "::1")) and not (service.settings.api_keys or service.settings.operator_keys):
         _log.warning("the API is open to other machines with no keys: anyone can see the operator's pages")
+
+
+def _url(scheme: str, host: str, port: int) -> str:
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 
 async def _report(service: Service, name: str) -> None:

@@ -31,3 +31,4 @@ class Service:
         self.allowances = Allowances(self.settings.limits)
         self.counters = Counters()
         self.long_jobs = asyncio.Semaphore(2)  # spans of history take turns, which bounds their memory
+        self.fitting = asyncio.Lock()  # a crowd waits for one fit of a VTEC message, and then finds it cached

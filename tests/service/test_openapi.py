@@ -1,0 +1,42 @@
+import os
+import re
+import subprocess
+import sys
+
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.needs import program
+from tests.support.updates import make_alert, make_rays, make_update
+
+CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+
+
+def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(service, tmp_path):
+    updates = [make_update(sequence) for sequence in (1, 2, 3)]
+    now_gps_s = updates[-1].grid.gps_s
+    service.publish(*updates, make_alert(updates[-1].grid))
+    service.redis.run(lambda store: store.rays.send([make_rays(name, now_gps_s) for name in ("BRAZ", "AREG")]))
+    command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", f"--checks={CHECKS}"]
+    command += ["--seed=1", "--max-examples=15", "--phases=examples,coverage,fuzzing", "--generation-database=none"]
+    command += ["--suppress-health-check=all", "--request-timeout=60", "--no-color"]
+    result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=os.environ | {"NO_PROXY": "*"})
+    assert result.returncode == 0, result.stdout + result.stderr
+    operations = sum(map(len, service.http.get("/openapi.json").json()["paths"].values()))
+    assert re.search(rf"Tested: {operations}\b", result.stdout), result.stdout
+
+
+def test_the_docs_page_needs_no_other_host_and_its_example_works(service):
+    service.publish(make_update(1))
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=program("chromium"), args=quiet).new_page()
+        page.set_default_timeout(120_000)
+        asked = []
+        page.on("request", lambda request: asked.append(request.url))
+        page.goto(f"{service.url}/docs")
+        operation = page.locator(".opblock-get", has=page.locator('[data-path="/v1/correction"]'))
+        operation.locator(".opblock-summary-control").click()
+        operation.get_by_role("button", name="Try it out").click()
+        operation.get_by_role("button", name="Execute").click()
+        expect(operation.locator(".live-responses-table")).to_contain_text('"status": "ok"', timeout=120_000)
+    assert [url for url in asked if not url.startswith((service.url, "data:", "blob:"))] == []
