@@ -1,0 +1,96 @@
+"""The corrections that `compare` sets side by side."""
+
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ionocast.arrays import FloatArray
+from ionocast.config.pipeline import PRESETS, PipelineSettings
+from ionocast.formats.ionex import Ionex, read_ionex
+from ionocast.gnss.klobuchar import Klobuchar
+from ionocast.gnss.shell import obliquity, pierce_point_deg
+from ionocast.gnss.signals import L1_M_PER_TECU
+from ionocast.offline import Step, run
+from ionocast.pipeline import Pipeline
+from ionocast.products import Alert
+from ionocast.research.station_tec import TecTable
+from ionocast.sbas.grid import Grid
+from ionocast.tec.rays import StationRays
+from ionocast.user.position_correction import correct_timed_rays
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Delays:
+    """Slant delays at L1, NaN where none is served, and their standard deviations if the source states any."""
+
+    delay_m: FloatArray
+    sigma_m: FloatArray | None = None
+
+
+Contestant = Callable[[TecTable], Delays]
+
+
+class Broadcast:
+    """A pipeline's grids, each applied as a receiver would from the time that it came into force."""
+
+    def __init__(self, settings: PipelineSettings) -> None:
+        self._pipeline = Pipeline(settings)
+        self._grids: list[tuple[float, Grid]] = []
+
+    def feed(self, step: Step) -> None:
+        """Run the pipeline over the next step."""
+        for product in run(self._pipeline, [step]):
+            self._grids.append((product.gps_s if isinstance(product, Alert) else product.grid.gps_s, product.grid))
+
+    def __call__(self, rays: TecTable) -> Delays:
+        delay_m, sigma_m = np.full((2, len(rays)), np.nan)
+        in_force = np.searchsorted([gps_s for gps_s, _ in self._grids], rays.gps_s, "right") - 1
+        for index in np.unique(in_force[in_force >= 0]):
+            rows = np.flatnonzero(in_force == index)
+            rows = rows[np.argsort(rays.gps_s[rows], kind="stable")]
+            served = correct_timed_rays(self._grids[index][1], rays.gps_s[rows], *_lines(rays[rows]))
+            delay_m[rows], sigma_m[rows] = served.slant_delay_m, served.sigma_uire_m
+        return Delays(delay_m, sigma_m)
+
+
+def broadcast_without(steps: Iterable[Step], monitors: set[str]) -> tuple[dict[str, Broadcast], list[StationRays]]:
+    """Run every preset on one pass over the rays. Those of the monitors reach none of them, and are returned."""
+    broadcasts = {name: Broadcast(PipelineSettings.preset(name)) for name in PRESETS}
+    withheld = []
+    for gps_s, batches in steps:
+        withheld += [batch for batch in batches if batch.station.name in monitors]
+        for broadcast in broadcasts.values():
+            broadcast.feed((gps_s, [batch for batch in batches if batch.station.name not in monitors]))
+    return broadcasts, withheld
+
+
+def outside_contestants(klobuchar: Klobuchar | None, ionex_paths: list[Path]) -> dict[str, Contestant]:
+    """Each IONEX file, the broadcast model of GPS, and no correction. None of them states a bound."""
+    contestants = {}
+    for path in ionex_paths:
+        alone = sum(other.name == path.name for other in ionex_paths) == 1
+        contestants[f"IONEX {path.name if alone else path}"] = ionex_contestant(read_ionex(path))
+    if klobuchar:
+        contestants["Klobuchar"] = lambda rays: Delays(klobuchar.delay_m(rays.gps_s, *_lines(rays)))
+    else:
+        _log.warning("Klobuchar is left out: no GPS navigation file among the orbits has its coefficients")
+    return contestants | {"none": lambda rays: Delays(np.zeros(len(rays)))}
+
+
+def ionex_contestant(maps: Ionex) -> Contestant:
+    """A file's maps, on their own shell."""
+
+    def delays(rays: TecTable) -> Delays:
+        vtec_tecu = maps.vtec_tecu(rays.gps_s, *pierce_point_deg(*_lines(rays), maps.shell_height_m))
+        return Delays(L1_M_PER_TECU * vtec_tecu * obliquity(rays.elevation_deg, maps.shell_height_m))
+
+    return delays
+
+
+def _lines(rays: TecTable) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    return rays.lat_deg, rays.lon_deg, rays.azimuth_deg, rays.elevation_deg

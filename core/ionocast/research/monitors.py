@@ -1,0 +1,34 @@
+"""The withheld stations of a comparison, calibrated with no help from any contestant."""
+
+import logging
+
+from ionocast.errors import InputError
+from ionocast.gnss.biases import CodeBiases
+from ionocast.gnss.time import to_iso
+from ionocast.integrity.scoring import SCORED_ELEVATION_DEG
+from ionocast.research.arcs import Tracked
+from ionocast.research.methods import Sardon
+from ionocast.research.station_tec import TecTable, calibrate
+from ionocast.tec.rays import StationRays
+
+_log = logging.getLogger(__name__)
+
+
+def withheld_rays(batches: list[StationRays], given: CodeBiases | None, from_gps_s: float) -> TecTable:
+    """The rays to score. Each station is calibrated alone, by a method that no contestant uses."""
+    tables: list[TecTable] = []
+    for name in sorted({batch.station.name for batch in batches}):
+        try:
+            table = calibrate(Tracked.of(b for b in batches if b.station.name == name), Sardon(), given).table
+        except InputError as error:
+            _log.warning("monitor %s is not scored: %s", name, error)
+            continue
+        table.arc[:] += tables[-1].arc.max() if tables else 0
+        tables.append(table)
+    if not tables:
+        raise InputError("no monitor gives calibrated slant TEC")
+    rays = TecTable.concatenate(tables)
+    scored = (rays.gps_s >= from_gps_s) & (rays.elevation_deg >= SCORED_ELEVATION_DEG)
+    if not scored.any():
+        raise InputError(f"the monitors' rays end at {to_iso(rays.gps_s.max())}, before the warm-up does")
+    return rays[scored]
