@@ -1,22 +1,14 @@
 """What a cold start may assume about code biases."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-from ionocast.formats.bias_files import read_biases
 
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.time import DAY_S
 
 _OLDEST_DAYS = 30
 _DRIFT_NS = 0.5  # in a day; receivers follow their temperature
-
-
-def read_configured(paths: Sequence[Path]) -> CodeBiases:
-    """The biases of the configured files. Where two hold the same one, the pipeline takes the later."""
-    return CodeBiases.concatenate([read_biases(path) for path in paths])
 
 
 def aged(biases: CodeBiases, age_s: float) -> CodeBiases:

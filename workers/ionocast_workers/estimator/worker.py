@@ -9,6 +9,7 @@ from functools import partial
 
 from ionocast.config.loader import Config
 from ionocast.errors import IonocastError
+from ionocast.formats.bias_files import read_biases
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.time import to_iso
 from ionocast.integrity.statistics import samples
@@ -46,7 +47,7 @@ _log = logging.getLogger(__name__)
 
 async def run_estimator(config: Config, stop: asyncio.Event) -> None:
     """Run until `stop` is set."""
-    configured = priors.read_configured(config.estimator.biases)
+    configured = read_biases(*config.estimator.biases) if config.estimator.biases else CodeBiases.empty()
     async with open_store(config.store) as store:
         with suppress(StoreError):  # only raised when Redis is away and the worker has been told to stop
             await Estimator(config, store, stop, configured).run()
