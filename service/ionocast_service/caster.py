@@ -14,6 +14,7 @@ from ionocast_service.connections import BACKLOG, LINGER_S, listen
 from ionocast_service.refusals import Refusal, head_too_long, too_many_connections
 
 MOST_WAITING_BYTES = 1 << 20  # for one client, beyond what the kernel holds: minutes of any real stream
+_HEAD_START_S = 0.2  # pygnssutils' client discards whatever arrives together with the reply's head
 _log = logging.getLogger(__name__)
 
 
@@ -159,6 +160,9 @@ class Caster:
     async def _stream(self, request: ntrip.Request, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         listener = _Listener(writer, chunked=request.version == 2)
         writer.write(request.accept())
+        await asyncio.sleep(_HEAD_START_S)
+        if writer.is_closing():
+            return
         if greeting := self.greetings.get(request.mount, bytes)():
             writer.write(ntrip.chunk(greeting) if listener.chunked else greeting)
         self._listeners[request.mount].add(listener)

@@ -13,7 +13,7 @@ from ionocast_service.caster import Caster
 from ionocast_service.refusals import Refusal, nothing_monitored
 from ionocast_service.service import Service
 
-REPEAT_S = 10  # clients drop a stream that is silent for 20 s or so, and updates are minutes apart
+REPEAT_S = 5  # clients drop a stream that is silent for 10 s, and updates are minutes apart
 _MESSAGES = {"VTEC": 4076, "VTEC1264": 1264}
 MOUNTS = [
     Mount(name, "ionocast VTEC", f"{number}({REPEAT_S})", from_network=True) for name, number in _MESSAGES.items()

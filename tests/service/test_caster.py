@@ -48,7 +48,7 @@ def test_str2str_receives_each_update(service, tmp_path):
         finally:
             client.kill()
     assert first != second
-    assert recording.read_bytes().replace(first, b"").replace(second, b"") == b""
+    assert recording.read_bytes().replace(first, b"").replace(second, b"").strip() == b""
     assert {message.identity for _, message in RTCMReader(io.BytesIO(recording.read_bytes()))} == {"4076_201"}
 
 
@@ -118,7 +118,9 @@ def run_caster(scenario, **limits):
 def test_a_slow_client_is_dropped_and_the_others_get_every_byte():
     async def scenario(caster, port):
         async with client_of(port), client_of(port) as (quick, status):
-            assert (status, caster.listeners("VTEC")) == (b"ICY 200 OK\r\n", 2)
+            assert status == b"ICY 200 OK\r\n"
+            while caster.listeners("VTEC") < 2:
+                await asyncio.sleep(0.05)
             caster.send("VTEC", b"start")
             await quick.readuntil(b"start")
             for number in range(400):

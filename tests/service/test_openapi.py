@@ -3,8 +3,9 @@ import re
 import subprocess
 import sys
 
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from tests.support.browser import PATIENCE_MS, chromium, watched_page
 from tests.support.needs import program
 from tests.support.updates import make_alert, make_rays, make_update
 
@@ -27,16 +28,11 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(serv
 
 def test_the_docs_page_needs_no_other_host_and_its_example_works(service):
     service.publish(make_update(1))
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=program("chromium"), args=quiet).new_page()
-        page.set_default_timeout(120_000)
-        asked = []
-        page.on("request", lambda request: asked.append(request.url))
-        page.goto(f"{service.url}/docs")
+    program("chromium")
+    with chromium() as browser, watched_page(browser, f"{service.url}/docs") as page:
         operation = page.locator(".opblock-get", has=page.locator('[data-path="/v1/correction"]'))
         operation.locator(".opblock-summary-control").click()
         operation.get_by_role("button", name="Try it out").click()
         operation.get_by_role("button", name="Execute").click()
-        expect(operation.locator(".live-responses-table")).to_contain_text('"status": "ok"', timeout=120_000)
-    assert [url for url in asked if not url.startswith((service.url, "data:", "blob:"))] == []
+        expect(operation.locator(".live-responses-table")).to_contain_text('"status": "ok"', timeout=PATIENCE_MS)
+    assert [url for url in page.addresses if not url.startswith((service.url, "data:", "blob:"))] == []

@@ -12,9 +12,11 @@ from pathlib import Path
 
 import httpx
 import numpy as np
+import pytest
 from websockets.sync.client import connect
 
 from ionocast.products import Alert
+from ionocast.store import Clock
 from ionocast.store.embedded import end_with_parent
 from tests.support.needs import IONOCAST
 from tests.support.redis import RedisServer, wait_for
@@ -142,3 +144,18 @@ def make_wide_grid(sequence=1):
     chance = np.random.default_rng(sequence)
     values = {"delay_code": chance.integers(8, 120, 361, np.int16), "givei": chance.integers(3, 14, 361, np.uint8)}
     return replace(make_grid(sequence), band=(lon_deg + 180) // 40, lat_deg=lat_deg, lon_deg=lon_deg, **values)
+
+
+@pytest.fixture(scope="session")
+def shared_service(tmp_path_factory):
+    with running_service(tmp_path_factory.mktemp("service"), caster_port=0, heartbeat_s=0.3) as service:
+        yield service
+
+
+@pytest.fixture
+def service(shared_service):
+    """The shared server, with an empty history."""
+    shared_service.redis.command("FLUSHALL")
+    shared_service.redis.run(lambda store: store.clock.set(Clock()))
+    wait_for(lambda: shared_service.http.get("/readyz").json().get("reason") == "no_grid_yet")
+    return shared_service
