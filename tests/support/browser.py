@@ -1,6 +1,7 @@
 """Chromium, kept off the network, and pages that note whatever goes wrong in them."""
 
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
@@ -38,3 +39,9 @@ def watched_page(browser, url, width=1440, height=900, **options):
         page.on("websocket", lambda socket: page.addresses.append(socket.url))
         page.goto(url)
         yield page
+
+
+def aside(function, *arguments):
+    """Call something that starts an event loop: while the browser is open, Playwright has this thread's."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function, *arguments).result()

@@ -25,7 +25,7 @@ def scene(update: Update, grid: Grid) -> Json:
             "lon_deg": grid.lon_deg.tolist(),
             "status": [Status(status).name.lower() for status in grid.status],
             "raised": raised_points(update.grid, grid).tolist(),
-            "vtec_tecu": _column(grid.delay_m / L1_M_PER_TECU, 2),
+            "vtec_tecu": _column(grid.delay_m / L1_M_PER_TECU, 1),
             "give_m": _column(grid.give_m, 1),
             "roti_tecu_min": _column(update.roti_tecu_min, 3),
         },

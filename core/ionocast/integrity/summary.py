@@ -77,10 +77,10 @@ def figures(totals: Totals) -> Json:
     slant_m, vertical_m, sigmas = np.sqrt(totals.squares / max(rays, 1)).tolist()
     measured = {
         "bounded_share": totals.bounded_rays / max(rays, 1),
-        "slant_rms_m": round(slant_m, 4),
-        "vertical_rms_m": round(vertical_m, 4),
-        "vertical_rms_tecu": round(vertical_m / L1_M_PER_TECU, 3),
-        "normalised_rms": round(sigmas, 4),
+        "slant_rms_m": round(slant_m, 6),
+        "vertical_rms_m": round(vertical_m, 6),
+        "vertical_rms_tecu": round(vertical_m / L1_M_PER_TECU, 6),
+        "normalised_rms": round(sigmas, 6),
     }
     return {"rays": rays, "unbounded_rays": rays - totals.bounded_rays} | (
         measured if rays else dict.fromkeys(measured)

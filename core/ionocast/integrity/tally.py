@@ -14,7 +14,7 @@ from ionocast.user.protection import APV_1, LPV_200
 
 # The outer bins of both histograms also hold everything beyond them.
 SIGMA_STEP, SIGMA_BINS = 0.25, 48
-STANFORD_STEP_M, STANFORD_BINS = 1.0, 80
+STANFORD_STEP_M, STANFORD_BINS = 0.5, 160
 
 
 class Region(IntEnum):

@@ -20,7 +20,9 @@ export function plot(options) {
 
 export function legend(color, width) {
   const size = { width, height: rem(3.4), marginTop: rem(1.3), marginBottom: rem(1.5), tickSize: rem(0.1) };
-  return withoutStyleSheet(Plot.legend({ color, className: "plot", ...size, marginLeft: 4, marginRight: rem(1) }));
+  return withoutStyleSheet(
+    Plot.legend({ color, legend: "ramp", className: "plot", ...size, marginLeft: 4, marginRight: rem(1) }),
+  );
 }
 
 // `draw(width)` gives a chart, or a sentence to show in its place.
@@ -35,7 +37,13 @@ export function timeAxis(fromGpsS, toGpsS, width) {
   const ticks = Math.max(2, width / rem(7));
   const tickFormat = d3.utcFormat(spanS > 2 * 86400 ? "%d %b" : "%H:%M");
   const domain = [toDate(Math.min(fromGpsS, toGpsS - 600)), toDate(toGpsS)];
-  return { type: "utc", domain, ticks: spanS > 2 * 86400 ? Math.min(ticks, spanS / 86400) : ticks, tickFormat, label: null };
+  return {
+    type: "utc",
+    domain,
+    ticks: spanS > 2 * 86400 ? Math.min(ticks, spanS / 86400) : ticks,
+    tickFormat,
+    label: null,
+  };
 }
 
 // Rows for a table that came as columns.

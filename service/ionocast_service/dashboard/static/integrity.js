@@ -14,16 +14,16 @@ const SCORED_BY = {
 
 export function showIntegrity(container, integrity) {
   const charts = [];
-  const figure = (caption, draw, ...after) => {
+  const figure = (caption, draw) => {
     const chart = element("div", { class: "chart" });
     charts.push([chart, draw]);
-    return element("figure", {}, element("figcaption", {}, ...caption), chart, ...after);
+    return element("figure", {}, element("figcaption", {}, ...caption), chart);
   };
   const { stanford, histogram, series = [] } = integrity;
   const trends = TRENDS.map((trend) => figure([trend.title], (width) => drawTrend(trend, series, width)));
   const plots = [
     figure(
-      [element("b", {}, "Integrity plot (Stanford diagram)"), "Every fix should lie above the diagonal."],
+      [element("b", {}, "Integrity plot (Stanford diagram)"), "Each position fix should lie above the diagonal."],
       (width) => drawStanford(stanford, width),
     ),
     figure(
@@ -32,7 +32,9 @@ export function showIntegrity(container, integrity) {
     ),
   ];
   if (series.length) plots.push(element("div", { class: "trends" }, ...trends));
-  plots[0].append(regionTable(stanford));
+  const details = container.querySelector("details");
+  const focused = details?.contains(document.activeElement);
+  plots[0].append(regionTable(stanford, details?.open));
   // Keeping its height until the charts are drawn stops the page from jumping
   container.style.minHeight = `${container.offsetHeight}px`;
   container.replaceChildren(
@@ -42,6 +44,7 @@ export function showIntegrity(container, integrity) {
   );
   for (const [chart, draw] of charts) show(chart, draw);
   container.style.minHeight = "";
+  if (focused) container.querySelector("summary").focus({ preventScroll: true });
 }
 
 // An open list must not be rebuilt under the user's hand, so it changes only with the names.
@@ -67,9 +70,26 @@ function figures({ rays, unbounded_rays, bounded_share, vertical_rms_tecu, slant
   const failed = failedFixes(stanford);
   const tone = (known, good) => (!known ? "" : good ? "good" : "bad");
   return [
-    { id: "bounded", name: "Rays within their bound", value: percent(bounded_share), note: `${count(unbounded_rays)} of ${count(rays)} beyond it`, tone: tone(rays, bounded_share >= 0.999) },
-    { id: "failed", name: "Misleading fixes", value: count(stanford.fixes ? failed : null), note: `of ${counted(stanford.fixes, "fix", "fixes")}`, tone: tone(stanford.fixes, !failed) },
-    { id: "rms", name: "Vertical RMS error", value: number(vertical_rms_tecu, 2, "TECU"), note: `${number(slant_rms_m, 2, "m")} along the ray` },
+    {
+      id: "bounded",
+      name: "Rays within their bound",
+      value: percent(bounded_share),
+      note: `${count(unbounded_rays)} of ${count(rays)} beyond it`,
+      tone: tone(rays, bounded_share >= 0.999),
+    },
+    {
+      id: "failed",
+      name: "Fixes beyond their level",
+      value: count(stanford.fixes ? failed : null),
+      note: `of ${counted(stanford.fixes, "fix", "fixes")}`,
+      tone: tone(stanford.fixes, !failed),
+    },
+    {
+      id: "rms",
+      name: "Vertical RMS error",
+      value: number(vertical_rms_tecu, 2, "TECU"),
+      note: `${number(slant_rms_m, 2, "m")} along the ray`,
+    },
     { id: "normalised", name: "RMS of error over sigma", value: number(normalised_rms, 2), note: "should be below 1" },
   ];
 }

@@ -1,6 +1,11 @@
 // The map's layers. Each colour scale runs from light to dark, or back, so it reads without colour vision.
 
-import { counted, number, percent } from "./format.js";
+import { count, number, percent } from "./format.js";
+
+function period({ epochs, whole_run }) {
+  if (whole_run) return ", on average over the whole run";
+  return epochs > 1 ? `, on average over ${count(epochs)} moments` : "";
+}
 
 function approach(key, label, limitM) {
   return {
@@ -11,12 +16,22 @@ function approach(key, label, limitM) {
     text: (cell) => percent(cell[key], 0),
     color: (_, { epochs }) =>
       epochs === 1
-        ? { type: "ordinal", domain: [0, 100], range: ["#fdf0d5", "#3f8fc9"], legend: "ramp", tickFormat: (value) => (value ? "available" : "not available") }
-        : { type: "threshold", domain: [50, 75, 90, 95, 99], range: ["#fdf0d5", ...d3.schemeBlues[7].slice(1, 6)], label: "% of the time" },
+        ? {
+            type: "ordinal",
+            domain: [0, 100],
+            range: ["#fdf0d5", "#74b2dc"],
+            tickFormat: (value) => (value ? "available" : "not available"),
+          }
+        : {
+            type: "threshold",
+            domain: [50, 75, 90, 95, 99],
+            range: ["#fdf0d5", ...d3.schemeBlues[7].slice(1, 6)],
+            label: "% of the time",
+          },
     note: (availability) =>
-      `Where a GPS receiver's protection levels are within ${limitM} m in height and 40 m horizontally. ` +
+      `Where an aircraft with GPS could fly this kind of approach: protection levels within ${limitM}\u00a0m in height and 40 m horizontally. ` +
       (availability?.epochs
-        ? `${percent(availability.area_share[key], 0)} of the grid's area, over ${counted(availability.epochs, "epoch")}${availability.whole_run ? " of the whole run" : ""}. ` +
+        ? `${percent(availability.area_share[key], 0)} of the grid's area${period(availability)}. ` +
           `Assumes an orbit and clock sigma of ${availability.orbit_clock_sigma_m} m, which ionocast does not provide.`
         : "It cannot be worked out without a grid and GPS orbits for that time."),
   };
@@ -28,7 +43,12 @@ export const LAYERS = {
     title: "Vertical electron content (vTEC)",
     value: (point) => point.vtec_tecu,
     text: (point) => number(point.vtec_tecu, 1, "TECU"),
-    color: (highest) => ({ type: "linear", scheme: "viridis", domain: [0, 20 * Math.ceil(highest / 20 || 1)], label: "TECU" }),
+    color: (highest) => ({
+      type: "linear",
+      scheme: "YlGnBu",
+      domain: [0, 20 * Math.ceil(highest / 20 || 1)],
+      label: "TECU",
+    }),
     note: () => "The correction that receivers apply. One TECU delays the L1 signal by 0.16 m.",
   },
   give: {
@@ -36,8 +56,9 @@ export const LAYERS = {
     title: "Error bound (GIVE)",
     value: (point) => point.give_m,
     text: (point) => number(point.give_m, 1, "m"),
-    color: () => ({ type: "threshold", scheme: "YlOrBr", domain: [0.9, 1.5, 2.1, 3, 4.5, 6, 15, 45], label: "m, from each value up" }),
-    note: () => "The grid ionospheric vertical error: the correction is within this 99.9 % of the time. Lower is better.",
+    color: () => ({ type: "threshold", scheme: "YlOrBr", domain: [0.9, 1.5, 2.1, 3, 4.5, 6, 15, 45], label: "metres" }),
+    note: () =>
+      "The grid ionospheric vertical error: the correction is within this 99.9\u00a0% of the time. Lower is better.",
   },
   roti: {
     label: "ROTI",
@@ -45,7 +66,8 @@ export const LAYERS = {
     value: (point) => point.roti_tecu_min,
     text: (point) => number(point.roti_tecu_min, 2, "TECU/min"),
     color: () => ({ type: "threshold", scheme: "BuPu", domain: [0.1, 0.25, 0.5, 1, 2], label: "TECU/min" }),
-    note: () => "The rate-of-TEC index of nearby rays. High values mark irregularities too small for the grid to follow.",
+    note: () =>
+      "The rate-of-TEC index of nearby rays. High values mark irregularities too small for the grid to follow.",
   },
   apv_1: approach("apv_1", "APV-I", 50),
   lpv_200: approach("lpv_200", "LPV-200", 35),

@@ -10,9 +10,13 @@ import { showStatus } from "./status.js";
 
 const UPDATE_S = 300;
 const POLL_MS = 5000;
-const WINDOWS = [["1h", "1 hour"], ["24h", "24 hours"], ["7d", "7 days"]];
+const WINDOWS = [
+  ["1h", "1 hour"],
+  ["24h", "24 hours"],
+  ["7d", "7 days"],
+];
 
-const heard = { status: null, atMs: null, alert: null, streamLost: false, problem: "" };
+const heard = { status: null, atMs: null, alert: null, streamLost: false, problem: "", withdrawn: "" };
 const drawn = { grid: null, integrity: null };
 let chosenWindow = "1h";
 let refreshing = false;
@@ -21,9 +25,13 @@ let outdated = false;
 // A past grid is shown as it ended, with all its alerts.
 const endOf = (gpsS) => (gpsS === null ? null : gpsS + UPDATE_S - 1);
 const archive = {
-  scene: async (gpsS) => (gpsS === null && !hasGrid() ? Promise.reject(new Error("No grid is in force.")) : get("v1/scene", { at: endOf(gpsS) })),
+  scene(gpsS) {
+    if (gpsS === null && !hasGrid()) throw new Error("No grid is in force.");
+    return get("v1/scene", { at: endOf(gpsS) });
+  },
   availability: (gpsS, window) => get("v1/availability", { at: endOf(gpsS), window }),
-  series: async ({ lat_deg, lon_deg }, gpsS) => (await get("v1/series", { lat_deg, lon_deg, to: seriesEnd(gpsS) })).values,
+  series: async ({ lat_deg, lon_deg }, gpsS) =>
+    (await get("v1/series", { lat_deg, lon_deg, to: seriesEnd(gpsS) })).values,
 };
 const map = new MapPanel(archive, await get("static/vendor/world-atlas/land-110m.json"));
 const table = new StationTable({ live: true, remark: "Figures are of the last five minutes." });
@@ -37,13 +45,13 @@ function seriesEnd(gpsS) {
 }
 
 function showState() {
-  const { status, atMs } = heard;
+  const { status, atMs, withdrawn } = heard;
   const problem = heard.problem || (heard.streamLost ? "The live connection to the service is broken." : "");
   const silentS = atMs === null ? null : (performance.now() - atMs) / 1000;
   // At real time even in a fast replay, whose clock drops to that whenever its feed waits
   const nowGpsS = status && status.now_gps_s + silentS;
   const recent = heard.alert && status && Math.abs(nowGpsS - heard.alert.alert_gps_s) < 6 * UPDATE_S;
-  showStatus({ status, nowGpsS, problem, silentS, alert: recent ? heard.alert : null });
+  showStatus({ status, nowGpsS, problem, withdrawn, silentS, alert: recent ? heard.alert : null });
 }
 
 async function refresh() {
@@ -72,7 +80,9 @@ async function refreshGrid(status) {
   if (grid === drawn.grid) return;
   drawn.grid = grid;
   const first = Math.ceil(status.history_from_gps_s / UPDATE_S) * UPDATE_S;
-  map.setTimes(status.sequence ? [...d3.range(first, status.grid_gps_s + (hasGrid() ? 0 : 1), UPDATE_S), status.now_gps_s] : []);
+  map.setTimes(
+    status.sequence ? [...d3.range(first, status.grid_gps_s + (hasGrid() ? 0 : 1), UPDATE_S), status.now_gps_s] : [],
+  );
   const [{ events, total }] = await Promise.all([get("v1/events"), map.refresh()]);
   showEvents(events, total, "the last 24 hours");
 }
@@ -100,6 +110,8 @@ byId("station").addEventListener("change", refresh);
 subscribe({
   onMessage(message) {
     heard.streamLost = false;
+    if (message.type === "unavailable") heard.withdrawn = message.reason === "no_grid_yet" ? "" : message.detail;
+    if (message.igps || message.usable) heard.withdrawn = "";
     if (message.type === "alert") heard.alert = message;
     if (message.type !== "heartbeat") refresh();
   },

@@ -24,17 +24,46 @@ export function drawMap({ scene, cells, color, land, selected, piercePoints, onP
   const coast = coastPath(land, view);
   const chart = plot({
     ...view.layout,
-    color: { ...color, legend: false },
+    color,
     marks: [
       pathMark(coast, { fill: "var(--land)" }),
-      Plot.rect(cells.filter((cell) => cell.value == null), { ...tiles, fill: "var(--grey)", fillOpacity: 0.6 }),
-      Plot.rect(cells.filter((cell) => cell.value != null), { ...tiles, fill: "value", ariaDescription: "layer" }),
-      pathMark(coast, { fill: "none", stroke: "var(--card)", "stroke-width": 2.4, opacity: 0.55 }),
-      pathMark(coast, { fill: "none", stroke: "currentColor", "stroke-width": 0.8 }),
-      Plot.geo({ type: "MultiPoint", coordinates: pierced }, { r: rem(0.09), fill: "white", stroke: "black", strokeWidth: 0.4, opacity: 0.6, clip: true, pointerEvents: "none" }),
-      Plot.line(rowsOf(scene.magnetic_equator), { ...at, sort: x, stroke: "var(--equator)", strokeWidth: 2, strokeDasharray: "7 4" }),
-      Plot.rect(points.filter((point) => point.raised), { ...box, inset: 1, stroke: "#f0401a", strokeWidth: 2, ariaDescription: "raised" }),
-      Plot.text(points.filter((point) => point.status === "do_not_use"), { ...at, text: () => "✕", fontSize: rem(1.1) }),
+      Plot.rect(
+        cells.filter((cell) => cell.value == null),
+        { ...tiles, fill: "var(--grey)", fillOpacity: 0.6 },
+      ),
+      Plot.rect(
+        cells.filter((cell) => cell.value != null),
+        { ...tiles, fill: "value", ariaDescription: "layer" },
+      ),
+      pathMark(coast, { fill: "none", stroke: "var(--card)", "stroke-width": 2.6, opacity: 0.35 }),
+      pathMark(coast, { fill: "none", stroke: "currentColor", "stroke-width": 1 }),
+      Plot.geo(
+        { type: "MultiPoint", coordinates: pierced },
+        {
+          r: rem(0.09),
+          fill: "white",
+          stroke: "black",
+          strokeWidth: 0.4,
+          opacity: 0.6,
+          clip: true,
+          pointerEvents: "none",
+        },
+      ),
+      Plot.line(rowsOf(scene.magnetic_equator), {
+        ...at,
+        sort: x,
+        stroke: "var(--equator)",
+        strokeWidth: 2,
+        strokeDasharray: "7 4",
+      }),
+      Plot.rect(
+        points.filter((point) => point.raised),
+        { ...box, inset: 1, stroke: "#f0401a", strokeWidth: 2, ariaDescription: "raised" },
+      ),
+      Plot.text(
+        points.filter((point) => point.status === "do_not_use"),
+        { ...at, text: () => "✕", fontSize: rem(1.1) },
+      ),
       stationMark(scene.stations, at),
       Plot.rect(selected ? [selected] : [], { ...box, stroke: "white", strokeWidth: 5 }),
       Plot.rect(selected ? [selected] : [], { ...box, stroke: "black", strokeWidth: 2 }),
@@ -61,12 +90,13 @@ export function gridCells(scene) {
 }
 
 function stationMark(stations, at) {
+  const isUp = (station) => ["ok", "starting"].includes(station.state);
   return Plot.dot(stations, {
     ...at,
     ...HALO,
     r: rem(0.3),
-    symbol: (station) => (station.monitor ? "diamond2" : "triangle"),
-    fill: { value: (station) => (["ok", "starting"].includes(station.state) ? "currentColor" : "var(--bad)"), scale: null },
+    symbol: (station) => (!isUp(station) ? "square" : station.monitor ? "diamond2" : "triangle"),
+    fill: { value: (station) => (isUp(station) ? "currentColor" : "var(--bad)"), scale: null },
     title: (station) => `${station.name}: ${words(station.state)}`,
   });
 }
@@ -98,7 +128,10 @@ function fitView(points, width) {
     .center([0, middleDeg])
     .scale((perDeg * 180) / Math.PI)
     .translate([left + across / 2, top + down / 2])
-    .clipExtent([[left, top], [left + across, top + down]]);
+    .clipExtent([
+      [left, top],
+      [left + across, top + down],
+    ]);
   return { centreDeg, layout, projection };
 }
 

@@ -30,7 +30,9 @@ export class MapPanel {
       this.#layer = LAYERS[key];
       this.refresh();
     });
-    byId("time").addEventListener("input", ({ target }) => this.#goTo(target.value === target.max ? null : this.#times[target.value]));
+    byId("time").addEventListener("input", ({ target }) =>
+      this.#goTo(target.value === target.max ? null : this.#times[target.value]),
+    );
     byId("latest").addEventListener("click", () => this.#goTo(null));
     byId("span").addEventListener("change", () => this.refresh());
     byId("pierce").addEventListener("change", () => this.refresh());
@@ -92,7 +94,10 @@ export class MapPanel {
     showPoint(point, scene, series);
     if (!scene) return show(byId("map"), () => problem);
     const cells = layerCells(layer, scene, availability);
-    const color = layer.color(d3.max(cells, (cell) => cell.value), availability);
+    const color = layer.color(
+      d3.max(cells, (cell) => cell.value),
+      availability,
+    );
     const content = { scene, cells, color, land: this.#land, selected: point, piercePoints: byId("pierce").checked };
     show(byId("map"), (width) => drawMap({ ...content, onPick: (place) => this.#pick(place) }, width));
     show(byId("legend"), (width) => legend(color, Math.min(width, rem(26))));

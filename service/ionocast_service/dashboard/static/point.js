@@ -12,6 +12,7 @@ const TERM_NAMES = {
   undersampling: "Gaps in the data",
   change: "Change in time",
   irregularity: "Irregularity",
+  threat: "Disturbances seen",
 };
 
 export function showPoint(point, scene, series) {
@@ -32,11 +33,17 @@ export function showPoint(point, scene, series) {
 function drawSeries(series, shownGpsS, width) {
   // Each value holds until the next or its time-out, so an outage shows as a gap
   const steps = series
-    .map((value, i) => ({ ...value, until: Math.min(series[i + 1]?.gps_s ?? value.gps_s + 300, value.valid_until_gps_s) }))
+    .map((value, i) => ({
+      ...value,
+      until: Math.min(series[i + 1]?.gps_s ?? value.gps_s + 300, value.valid_until_gps_s),
+    }))
     .filter((value) => value.delay_m != null);
   if (!steps.length) return "It has not been usable in this period.";
   const span = { x1: (value) => toDate(value.gps_s), x2: (value) => toDate(value.until) };
-  const band = { y1: (value) => Math.max(value.delay_m - value.give_m, 0), y2: (value) => value.delay_m + value.give_m };
+  const band = {
+    y1: (value) => Math.max(value.delay_m - value.give_m, 0),
+    y2: (value) => value.delay_m + value.give_m,
+  };
   return plot({
     width,
     height: rem(8),

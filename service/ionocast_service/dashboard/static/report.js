@@ -27,9 +27,16 @@ function showChosenIntegrity() {
 
 document.title = `${title} · ionocast`;
 byId("subtitle").textContent = `report of ${title}`;
-byId("clock").textContent = report.updates ? `${dateTime(integrity.from_gps_s)} to ${dateTime(integrity.to_gps_s)} GPS time` : "";
+byId("clock").textContent = report.updates
+  ? `${dateTime(integrity.from_gps_s)} to ${dateTime(integrity.to_gps_s)} GPS time`
+  : "";
 const tiles = [
-  { id: "updates", name: "Grids", value: count(report.updates), note: scenes.length < report.updates ? `the map shows ${scenes.length} of them` : "" },
+  {
+    id: "updates",
+    name: "Grids",
+    value: count(report.updates),
+    note: scenes.length < report.updates ? `the map shows ${scenes.length} of them` : "",
+  },
   { id: "stations", name: "Stations", value: count(report.stations.length) },
   { id: "monitored", name: "Grid points monitored", value: percent(report.monitored_share, 0), note: "over the run" },
   { id: "storms", name: "Storms", value: count(report.event_counts.storm_began ?? 0) },
@@ -52,5 +59,7 @@ map.refresh();
 offerStations(integrity.stations);
 byId("station").addEventListener("change", showChosenIntegrity);
 showChosenIntegrity();
-new StationTable({ live: false, remark: "Figures are of the last grid, and slips of the whole run." }).show(report.stations);
+new StationTable({ live: false, remark: "Figures are of the last grid, and slips of the whole run." }).show(
+  report.stations,
+);
 showEvents(report.events, d3.sum(Object.values(report.event_counts)), "the run");

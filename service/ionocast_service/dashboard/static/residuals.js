@@ -7,7 +7,11 @@ const BOUND_SIGMAS = 3.29;
 
 export const TRENDS = [
   { title: "Vertical RMS error (TECU)", value: (row) => row.vertical_rms_tecu },
-  { title: "Rays within their bound (%); dashed is the 99.9 % promised", value: (row) => row.bounded_share && 100 * row.bounded_share, promise: 99.9 },
+  {
+    title: "Rays within their bound (%); dashed is the 99.9 % promised",
+    value: (row) => row.bounded_share && 100 * row.bounded_share,
+    promise: 99.9,
+  },
   { title: "Median GIVE of the grid (m)", value: (row) => row.median_give_m },
 ];
 
@@ -20,15 +24,40 @@ export function drawHistogram({ from_sigma: from, step_sigma: step, rays }, widt
   const gaussian = d3.range(from, -from, 0.05).map((z) => [z, Math.exp(-(z ** 2) / 2) / Math.sqrt(2 * Math.PI)]);
   return plot({
     width,
-    height: Math.min(0.8 * width, rem(24)),
+    height: Math.min(0.8 * width, rem(25)),
     marginLeft: rem(4.2),
     x: { domain: [from, -from], label: "Error over its stated sigma", labelAnchor: "center", labelArrow: "none" },
-    y: { type: "log", domain: [floor, 1 / step], label: "Density", labelAnchor: "center", labelArrow: "none", ticks: d3.range(Math.ceil(Math.log10(floor)), 1).map((power) => 10 ** power), tickFormat: (value) => (value < 1e-4 ? value.toExponential(0) : d3.format("~g")(value)), grid: true },
+    y: {
+      type: "log",
+      domain: [floor, 1 / step],
+      label: "Density",
+      labelAnchor: "center",
+      labelArrow: "none",
+      ticks: d3.range(Math.ceil(Math.log10(floor)), 1).map((power) => 10 ** power),
+      tickFormat: (value) => (value < 1e-4 ? value.toExponential(0) : d3.format("~g")(value)),
+      grid: true,
+    },
     marks: [
-      Plot.rect(bins, { x1: "from", x2: (bin) => bin.from + step, y1: floor, y2: "density", insetLeft: 0.5, fill: "var(--accent)", fillOpacity: 0.75, title: (bin) => `${count(bin.n)} from ${bin.from}` }),
+      Plot.rect(bins, {
+        x1: "from",
+        x2: (bin) => bin.from + step,
+        y1: floor,
+        y2: "density",
+        insetLeft: 0.5,
+        fill: "var(--accent)",
+        fillOpacity: 0.75,
+        title: (bin) => `${count(bin.n)} from ${bin.from}`,
+      }),
       Plot.line(gaussian.filter(([, density]) => density >= floor)),
       Plot.ruleX([-BOUND_SIGMAS, BOUND_SIGMAS], { stroke: "var(--bad)", strokeDasharray: "4 3" }),
-      Plot.text([BOUND_SIGMAS], { x: (z) => z, frameAnchor: "top", text: () => "bound", textAnchor: "start", dx: 4, fill: "var(--bad)" }),
+      Plot.text([BOUND_SIGMAS], {
+        x: (z) => z,
+        frameAnchor: "top",
+        text: () => "bound",
+        textAnchor: "start",
+        dx: 4,
+        fill: "var(--bad)",
+      }),
     ],
   });
 }
@@ -37,7 +66,9 @@ export function drawTrend({ value, promise }, series, width) {
   const known = series.filter((row) => value(row) != null);
   if (!known.length) return "No values.";
   // A line must not bridge a time with no update
-  const broken = series.flatMap((row, i) => (i && row.from_gps_s > series[i - 1].gps_s ? [{ gps_s: row.from_gps_s }, row] : [row]));
+  const broken = series.flatMap((row, i) =>
+    i && row.from_gps_s > series[i - 1].gps_s ? [{ gps_s: row.from_gps_s }, row] : [row],
+  );
   const at = { x: (row) => toDate(row.gps_s), y: value };
   const range = promise ? { domain: [Math.min(99.5, d3.min(known, value)), 100] } : { zero: true, nice: true };
   return plot({
@@ -49,7 +80,12 @@ export function drawTrend({ value, promise }, series, width) {
     marks: [
       Plot.ruleY(promise ? [promise] : [], { stroke: "var(--bad)", strokeDasharray: "4 3" }),
       Plot.line(broken, { ...at, stroke: "var(--accent)" }),
-      Plot.dot(known, { ...at, r: known.length > 60 ? 1 : 2.2, fill: "var(--accent)", title: (row) => `${dateTime(row.gps_s)}: ${value(row).toFixed(2)}` }),
+      Plot.dot(known, {
+        ...at,
+        r: known.length > 60 ? 1 : 2.2,
+        fill: "var(--accent)",
+        title: (row) => `${dateTime(row.gps_s)}: ${value(row).toFixed(2)}`,
+      }),
     ],
   });
 }

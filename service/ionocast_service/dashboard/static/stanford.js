@@ -25,24 +25,63 @@ export function drawStanford(stanford, width) {
   const color = { type: "log", scheme: "viridis", domain: [1, most] };
   const area = (corners, fill) => Plot.geo({ type: "Polygon", coordinates: [[...corners, corners[0]]] }, { fill });
   const labels = [
-    [5, low - 5, "LPV-200", "lpv_200"],
-    [5, (low + high) / 2, "APV-I", "apv_1"],
-    [5, (high + reach) / 2, "Unavailable", "unavailable"],
-    [12, 6, "Misleading", "misleading"],
-    [high + 3, low / 2, "Hazardous", "hazardous"],
+    [4, low - 5, "LPV-200 ", "lpv_200"],
+    [4, (low + high) / 2, "APV-I ", "apv_1"],
+    [4, (high + reach) / 2, "Unavailable ", "unavailable"],
+    [10, 3, "Misleading\n", "misleading"],
+    [low + 6, 14, "Hazardous\n", "hazardous"],
   ];
+  // Square-root axes open up the small errors, where nearly all fixes lie, and leave the diagonal straight
+  const axis = {
+    type: "sqrt",
+    domain: [0, reach],
+    ticks: [0, 1, 5, 10, 20, low, high, reach],
+    labelAnchor: "center",
+    labelArrow: "none",
+  };
   const chart = plot({
     width,
-    height: Math.min(0.8 * width, rem(24)),
-    x: { domain: [0, reach], label: "Height error (m)", labelAnchor: "center", labelArrow: "none" },
-    y: { domain: [0, reach], label: "Protection level (m)", labelAnchor: "center", labelArrow: "none" },
+    height: Math.min(0.8 * width, rem(21)),
+    x: { ...axis, label: "Height error (m)" },
+    y: { ...axis, label: "Protection level (m)" },
     color,
     marks: [
-      area([[0, high], [high, high], [reach, reach], [0, reach]], "var(--page)"),
-      area([[0, 0], [reach, 0], [reach, reach]], "var(--warn-wash)"),
-      area([[low, 0], [reach, 0], [reach, high], [high, high], [high, low], [low, low]], "var(--bad-wash)"),
+      area(
+        [
+          [0, high],
+          [high, high],
+          [reach, reach],
+          [0, reach],
+        ],
+        "var(--page)",
+      ),
+      area(
+        [
+          [0, 0],
+          [reach, 0],
+          [reach, reach],
+        ],
+        "var(--warn-wash)",
+      ),
+      area(
+        [
+          [low, 0],
+          [reach, 0],
+          [reach, high],
+          [high, high],
+          [high, low],
+          [low, low],
+        ],
+        "var(--bad-wash)",
+      ),
       Plot.ruleY([low, high], { x1: 0, x2: (limit) => limit, stroke: "var(--soft)", strokeDasharray: "3 3" }),
-      Plot.line([[0, 0], [reach, reach]], { stroke: "var(--soft)", strokeWidth: 1 }),
+      Plot.line(
+        [
+          [0, 0],
+          [reach, reach],
+        ],
+        { stroke: "var(--soft)", strokeWidth: 1 },
+      ),
       Plot.rect(cells, {
         x1: "error_m",
         x2: (cell) => cell.error_m + step,
@@ -53,19 +92,22 @@ export function drawStanford(stanford, width) {
         title: (cell) => `${count(cell.fixes)} with error from ${cell.error_m} m and level from ${cell.vpl_m} m`,
       }),
       Plot.text(labels, {
-        x: ([x]) => x + 3,
+        x: ([x]) => x,
         y: ([, y]) => y,
-        text: ([, , name, key]) => `${name}\n${percent(regions[key].share)}`,
+        text: ([, , name, key]) => `${name}${percent(regions[key].share)}`,
         textAnchor: "start",
       }),
       Plot.frame({ stroke: "var(--line)" }),
     ],
   });
-  const key = legend({ ...color, ticks: 3, label: `Fixes in a cell; the edges hold all beyond ${reach} m` }, Math.min(width, rem(22)));
+  const key = legend(
+    { ...color, ticks: 3, label: `Fixes in a cell (edge cells: ${reach} m or more)` },
+    Math.min(width, rem(22)),
+  );
   return element("div", {}, chart, key);
 }
 
-export function regionTable({ regions }) {
+export function regionTable({ regions }, open) {
   const rows = Object.entries(REGIONS).map(([key, name]) =>
     element(
       "tr",
@@ -75,5 +117,6 @@ export function regionTable({ regions }) {
       element("td", { class: "number" }, percent(regions[key].share)),
     ),
   );
-  return element("table", { class: "regions", "aria-label": "Fixes in each region" }, element("tbody", {}, ...rows));
+  const table = element("table", { class: "regions" }, element("tbody", {}, ...rows));
+  return element("details", open ? { open } : {}, element("summary", {}, "Fixes in each region"), table);
 }

@@ -6,10 +6,19 @@ import { count, counted, number, words } from "./format.js";
 const STATES = { set_aside: "bad", silent: "bad", unknown: "warn", starting: "warn", ok: "good" };
 const SIGNS = { bad: "✕", warn: "!", good: "✓" };
 const urgency = (station) => 2 * Object.keys(STATES).indexOf(station.state) + (station.reason ? 0 : 1);
-const numeric = (title, key, text) => ({ title, numeric: true, key: (station) => station[key], cell: (station) => [text(station[key])] });
+const numeric = (title, key, text) => ({
+  title,
+  numeric: true,
+  key: (station) => station[key],
+  cell: (station) => [text(station[key])],
+});
 
 const COLUMNS = [
-  { title: "Station", key: (station) => station.name, cell: ({ name, monitor }) => [name, monitor ? element("span", { class: "note" }, " monitor") : ""] },
+  {
+    title: "Station",
+    key: (station) => station.name,
+    cell: ({ name, monitor }) => [name, monitor ? element("span", { class: "note" }, " monitor") : ""],
+  },
   { title: "State", key: urgency, cell: stateCell },
   { ...numeric("Latency (s)", "latency_s", (value) => number(value, 1)), live: true },
   numeric("Satellites", "satellites", count),
@@ -38,7 +47,9 @@ export class StationTable {
   show(stations) {
     this.#stations = stations;
     const troubled = stations.filter((station) => station.state !== "ok" || station.reason).length;
-    const verdict = troubled ? `${troubled} of ${counted(stations.length, "station")}.` : "None.";
+    const verdict = troubled
+      ? `${troubled} of ${counted(stations.length, "station")} not in order.`
+      : "All are in order.";
     byId("stations-note").textContent = stations.length ? `${verdict} ${this.#remark}` : "No station has been heard.";
     const { column: sorted, ascending } = this.#order;
     this.#columns.forEach((column, i) => {
@@ -58,12 +69,17 @@ export class StationTable {
 
   #row(station) {
     const [first, ...others] = this.#columns;
-    const cells = others.map((column) => element("td", { class: column.numeric ? "number" : "" }, ...column.cell(station)));
+    const cells = others.map((column) =>
+      element("td", { class: column.numeric ? "number" : "" }, ...column.cell(station)),
+    );
     return element("tr", {}, element("th", { scope: "row" }, ...first.cell(station)), ...cells);
   }
 }
 
 function stateCell({ state, reason }) {
   const tone = state === "ok" && reason ? "warn" : (STATES[state] ?? "warn");
-  return [element("b", { class: tone }, `${SIGNS[tone]} ${words(state)}`), reason ? element("span", { class: "note" }, reason) : ""];
+  return [
+    element("b", { class: tone }, `${SIGNS[tone]} ${words(state)}`),
+    reason ? element("span", { class: "note" }, reason) : "",
+  ];
 }

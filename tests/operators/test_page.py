@@ -1,0 +1,195 @@
+"""The dashboard and the reports in Chromium."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from ionocast.gnss.geodesy import wrap_deg
+from ionocast.simulation.constellation import nominal_orbits
+from ionocast_service.dashboard.standalone import comparison_page, report_page
+from tests.support.browser import PATIENCE_MS, aside, chromium, find_chromium, watched_page
+from tests.support.needs import missing, run_ionocast
+from tests.support.operators import CLOSER, HOSTILE, expected, publish, troubled_update, write_run
+from tests.support.processes import running
+from tests.support.service import running_service
+from tests.support.updates import START_GPS_S, make_alert, make_grid, make_update
+
+UPDATES = [troubled_update(sequence) for sequence in range(1, 16)]
+ORBITS = nominal_orbits(START_GPS_S, START_GPS_S + 7200)
+LAYER = "#map [aria-description=layer] rect"
+expect.set_options(timeout=PATIENCE_MS)
+
+
+@pytest.fixture
+def browser():
+    if not find_chromium():
+        missing("chromium is not installed")
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def service(tmp_path):
+    with running_service(tmp_path, operator_keys=["operator-key-0123456789"]) as service:
+        service.redis.run(lambda store: store.orbits.share("a", ORBITS))
+        service.page_url = f"{service.url}/?key=operator-key-0123456789"
+        yield service
+
+
+def show(service, *products, after_s=40):
+    aside(publish, service.redis, *products)
+    aside(service.set_clock, products[-1].grid.gps_s + after_s)
+
+
+def figure(page, name):
+    return page.locator(f"[data-figure={name}]")
+
+
+def colours(page):
+    return page.locator(LAYER).evaluate_all("cells => cells.map(cell => cell.getAttribute('fill'))")
+
+
+def assert_figures(page, wanted):
+    expect(figure(page, "bounded")).to_have_text(f"{100 - 100 * wanted['unbounded_rays'] / wanted['rays']:.2f} %")
+    expect(page.get_by_text(f"{wanted['unbounded_rays']} of {wanted['rays']:,} beyond it")).to_be_visible()
+    for name, key in (("rms", "vertical_rms_tecu"), ("normalised", "normalised_rms")):
+        assert float(figure(page, name).text_content().split()[0]) == pytest.approx(wanted[key], abs=0.006)
+    for region, fixes in wanted["regions"].items():
+        count, share = page.locator(f"[data-region={region}] td").all_text_contents()
+        assert int(count.replace(",", "")) == fixes
+        assert float(share[:-2]) == pytest.approx(100 * fixes / sum(wanted["regions"].values()), abs=0.006)
+
+
+def assert_names_are_text(page):
+    for place in ("#stations tbody", "#events", "#station", "#map"):
+        expect(page.locator(place)).to_contain_text(HOSTILE)
+    expect(page.locator("#stations tbody")).to_contain_text(CLOSER)
+    assert page.locator("img").count() == 0
+
+
+def test_the_demo_is_followed_until_it_stops(browser):
+    with running("demo", "--port", 0, "--speed", 120) as demo:
+        demo.wait_for_status("/healthz")
+        with watched_page(browser, demo.url) as page:
+            expect(page.locator("#source-banner")).to_contain_text("Simulated data")
+            expect(page.locator(LAYER).first).to_be_attached()
+            sequence, before = page.locator("#map").get_attribute("data-grid").split(".")[0], colours(page)
+            expect(page.locator("#map")).not_to_have_attribute("data-grid", re.compile(rf"^{sequence}\."))
+            assert colours(page) != before
+
+            page.locator("#map").click()
+            expect(page.locator("#point-terms")).to_contain_text("Floor")
+            expect(page.locator("#point-series svg")).to_be_visible()
+
+            expect(page.locator("#alert-notice")).to_contain_text("Alert at", timeout=5 * PATIENCE_MS)
+            expect(page.locator("#events [data-kind=alert]").first).to_be_visible()
+            expect(page.locator("#stale-banner")).to_be_hidden()
+            assert page.errors == []
+
+            demo.stop()
+            expect(page.locator("#stale-banner")).to_contain_text("stale")
+            # Chromium itself notes each connection that the stopped service refuses
+            assert [error for error in page.errors if not re.search("net::ERR_|WebSocket|status of 503", error)] == []
+            own = demo.url.removeprefix("http") + "/"
+            assert [url for url in page.addresses if not url.startswith((f"http{own}", f"ws{own}", "data:"))] == []
+
+
+def test_figures_names_and_controls(service, browser):
+    show(service, *UPDATES)
+    with watched_page(browser, service.page_url) as page:
+        assert_figures(page, expected(UPDATES[-12:]))
+        assert_names_are_text(page)
+        expect(figure(page, "stations")).to_have_text("4 of 6")
+        expect(figure(page, "monitored")).to_have_text("92 %")
+        page.get_by_label("24 hours").check()
+        page.locator("#station").select_option(HOSTILE)
+        assert_figures(page, expected(UPDATES, HOSTILE))
+
+        names = page.locator("#stations tbody th")
+        expect(names.first).to_contain_text(HOSTILE)  # the one that is set aside
+        page.get_by_role("button", name="Bias").press("Enter")
+        expect(names.nth(4)).to_contain_text(HOSTILE)
+        expect(names.last).to_have_text(CLOSER)  # it has no bias
+
+        for layer, unit, cells in (("GIVE", "metres", 168), ("ROTI", "TECU/min", 168), ("APV-I", "available", 728)):
+            page.get_by_label(layer, exact=True).check()
+            expect(page.locator("#legend")).to_contain_text(unit)
+            expect(page.locator(LAYER)).to_have_count(cells)
+        expect(page.locator("#layer-note")).to_contain_text("0.684 m")
+
+        page.locator("#time").press("ArrowLeft")
+        expect(page.locator("#map")).to_have_attribute("data-grid", "14.0")
+        expect(page.locator("#map-time")).to_have_text("Past grid: 2024-03-20 16:10:00")
+        page.locator("#map").press("ArrowUp")
+        page.locator("#map").press("ArrowRight")
+        expect(page.locator("#point-title")).to_have_text("Grid point 10°S 55°W")
+        grid = UPDATES[13].grid
+        (delay_m,) = grid.delay_m[(grid.lat_deg == -10) & (grid.lon_deg == -55)]
+        expect(page.locator("#point-values")).to_have_text(f"vTEC {delay_m / 0.162372:.1f} TECU, GIVE 1.8 m")
+
+        page.set_viewport_size({"width": 390, "height": 844})
+        page.wait_for_function("() => document.documentElement.scrollWidth <= 390")
+        assert page.errors == []
+
+
+def test_from_no_grid_through_an_alert_to_stale_and_back(service, browser):
+    with watched_page(browser, service.page_url) as page:
+        expect(page.locator("#verdict")).to_contain_text("No grid has been published yet")
+        update = make_update()
+        show(service, update, make_alert(update.grid, reason=HOSTILE))
+        expect(page.locator("#verdict")).to_contain_text("Healthy")
+        expect(figure(page, "alerts")).to_have_text("1")
+        expect(page.locator("#map [aria-description=raised] rect")).to_have_count(2)
+        expect(page.locator("#stale-banner")).to_be_hidden()
+
+        aside(service.set_clock, update.grid.gps_s + 601)
+        expect(page.locator("#stale-banner")).to_contain_text("Stale data")
+        expect(page.locator("#map")).to_have_text("No grid is in force.")
+        assert page.errors == []
+
+        service.stop()
+        expect(page.locator("#stale-banner")).to_contain_text("Connection lost")
+        service.start()
+        show(service, make_update(4))
+        expect(page.locator("#stale-banner")).to_be_hidden()
+        expect(page.locator("#map")).to_have_attribute("data-grid", "4.0")
+
+
+def test_the_report_needs_nothing_but_itself(tmp_path, browser):
+    write_run(tmp_path, UPDATES, ORBITS)
+    run_ionocast("report", tmp_path)
+    address = (tmp_path / "report.html").as_uri()
+    with watched_page(browser, address) as page:
+        assert_figures(page, expected(UPDATES))
+        assert_names_are_text(page)
+        page.locator("#station").select_option(HOSTILE)
+        assert_figures(page, expected(UPDATES, HOSTILE))
+        page.get_by_label("LPV-200").check()
+        expect(page.locator("#layer-note")).to_contain_text("whole run")
+        page.locator("#map").click()
+        expect(page.locator("#point-series svg")).to_be_visible()
+        assert page.errors == []
+        assert [url for url in page.addresses if not url.startswith("data:")] == [address]
+
+
+def test_unusual_reports_and_a_comparison(tmp_path, browser):
+    pacific = replace(make_grid(), lon_deg=wrap_deg(make_grid().lon_deg + 240).astype(np.int16))
+    for updates, cells in (([], 0), ([make_update(grid=make_grid(givei=15))], 0), ([make_update(grid=pacific)], 168)):
+        write_run(tmp_path, updates)
+        (tmp_path / "page.html").write_text(report_page(tmp_path), encoding="utf-8")
+        with watched_page(browser, (tmp_path / "page.html").as_uri()) as page:
+            expect(page.locator("#map")).to_contain_text("°" if updates else "The run made no grid.")
+            expect(page.locator(LAYER)).to_have_count(cells)
+            assert not cells or "180°" in page.locator("#map [aria-label='x-axis tick label'] text").all_text_contents()
+            page.get_by_label("APV-I").check()
+            expect(page.locator("#layer-note")).to_contain_text("cannot be worked out")
+            assert page.errors == []
+    named = {HOSTILE: UPDATES[0].scores, "calm": make_update().scores}
+    (tmp_path / "page.html").write_text(comparison_page(named), encoding="utf-8")
+    with watched_page(browser, (tmp_path / "page.html").as_uri()) as page:
+        expect(page.locator("h2:visible")).to_have_text(list(named))
+        expect(figure(page, "failed").last).to_have_text("0")
+        assert page.errors == []
