@@ -1,5 +1,6 @@
 """The FastAPI app: every module of `routes`, behind the guards."""
 
+import functools
 import importlib
 import logging
 import pkgutil
@@ -66,20 +67,25 @@ def create_app(service: Service) -> FastAPI:
     for module in modules:
         if hasattr(module, "router"):
             app.include_router(module.router)
-    _document_keys(app)
+    _complete_schema(app)
     return app
 
 
-def _document_keys(app: FastAPI) -> None:
-    """The gate checks keys outside FastAPI's sight, so the schema is told of them here."""
+def _complete_schema(app: FastAPI) -> None:
+    """Add the keys, which the gate checks outside FastAPI's sight, and put examples where Swagger UI looks for them."""
     generate = app.openapi
 
-    def with_keys() -> dict[str, object]:
+    @functools.cache
+    def completed() -> dict[str, object]:
         schema = generate()
         schema["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        operations = (operation for path in schema["paths"].values() for operation in path.values())
+        for parameter in (parameter for operation in operations for parameter in operation.get("parameters", ())):
+            if (examples := parameter["schema"].get("examples")) and "examples" not in parameter:
+                parameter.setdefault("example", examples[0])
         return schema | {"security": [{}, {"key": []}]}
 
-    app.openapi = with_keys  # type: ignore[method-assign]
+    app.openapi = completed  # type: ignore[method-assign]
 
 
 async def _refuse(connection: HTTPConnection, error: Exception) -> Response:

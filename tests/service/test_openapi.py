@@ -5,6 +5,7 @@ import sys
 
 from playwright.sync_api import expect
 
+from ionocast.simulation.constellation import nominal_orbits
 from tests.support.browser import PATIENCE_MS, chromium, watched_page
 from tests.support.needs import program
 from tests.support.updates import make_alert, make_rays, make_update
@@ -17,6 +18,8 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(serv
     now_gps_s = updates[-1].grid.gps_s
     service.publish(*updates, make_alert(updates[-1].grid))
     service.redis.run(lambda store: store.rays.send([make_rays(name, now_gps_s) for name in ("BRAZ", "AREG")]))
+    orbits = nominal_orbits(now_gps_s - 7200, now_gps_s + 7200)
+    service.redis.run(lambda store: store.orbits.share("test", orbits))
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", f"--checks={CHECKS}"]
     command += ["--seed=1", "--max-examples=15", "--phases=examples,coverage,fuzzing", "--generation-database=none"]
     command += ["--suppress-health-check=all", "--request-timeout=60", "--no-color"]
@@ -35,4 +38,5 @@ def test_the_docs_page_needs_no_other_host_and_its_example_works(service):
         operation.get_by_role("button", name="Try it out").click()
         operation.get_by_role("button", name="Execute").click()
         expect(operation.locator(".live-responses-table")).to_contain_text('"status": "ok"', timeout=PATIENCE_MS)
+        assert page.errors == []
     assert [url for url in page.addresses if not url.startswith((service.url, "data:", "blob:"))] == []
