@@ -15,9 +15,9 @@ with running("demo", "--port", 0) as demo:
     demo.wait_for_status("/readyz")
     demo.wait_for(lambda: demo.get("/v1/status").json()["sequence"] >= GRIDS, timeout_s=900)
     with chromium() as browser, watched_page(browser, demo.url) as page:
-        page.locator("#map svg").wait_for()
+        page.locator("#map .colorbar").wait_for()
         page.locator("#map").click()
-        page.locator("#point-terms svg").wait_for()
+        page.locator("#point-terms .barlayer").wait_for()
         page.evaluate("() => { document.activeElement.blur(); scrollTo(0, 0); }")
         height = page.locator("#lists").bounding_box()["y"] - 4
         shot = page.screenshot(full_page=True, clip={"x": 0, "y": 0, "width": 1440, "height": height})

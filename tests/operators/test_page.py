@@ -19,7 +19,7 @@ from tests.support.updates import START_GPS_S, make_alert, make_grid, make_updat
 
 UPDATES = [troubled_update(sequence) for sequence in range(1, 16)]
 ORBITS = nominal_orbits(START_GPS_S, START_GPS_S + 7200)
-LAYER = "#map [aria-description=layer] rect"
+TRACE = "name => document.querySelector('#map .js-plotly-plot')?.data?.find(trace => trace.name === name)"
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -48,8 +48,9 @@ def figure(page, name):
     return page.locator(f"[data-figure={name}]")
 
 
-def colours(page):
-    return page.locator(LAYER).evaluate_all("cells => cells.map(cell => cell.getAttribute('fill'))")
+def pixels(page):
+    """How many of the map's 2.5 degree pixels have a value."""
+    return sum(value is not None for row in page.evaluate(TRACE, "layer")["z"] for value in row)
 
 
 def assert_figures(page, wanted):
@@ -64,9 +65,11 @@ def assert_figures(page, wanted):
 
 
 def assert_names_are_text(page):
-    for place in ("#stations tbody", "#events", "#station", "#map"):
+    for place in ("#stations tbody", "#events", "#station"):
         expect(page.locator(place)).to_contain_text(HOSTILE)
     expect(page.locator("#stations tbody")).to_contain_text(CLOSER)
+    page.locator("#map .point").last.hover(force=True)
+    expect(page.locator("#map .hovertext")).to_have_text(f"{HOSTILE}: set aside")
     assert page.locator("img").count() == 0
 
 
@@ -75,14 +78,17 @@ def test_the_demo_is_followed_until_it_stops(browser):
         demo.wait_for_status("/healthz")
         with watched_page(browser, demo.url) as page:
             expect(page.locator("#source-banner")).to_contain_text("Simulated data")
-            expect(page.locator(LAYER).first).to_be_attached()
-            sequence, before = page.locator("#map").get_attribute("data-grid").split(".")[0], colours(page)
+            painted = page.locator("#map .heatmaplayer image").last
+            before, sequence = (
+                painted.get_attribute("href"),
+                page.locator("#map").get_attribute("data-grid").split(".")[0],
+            )
             expect(page.locator("#map")).not_to_have_attribute("data-grid", re.compile(rf"^{sequence}\."))
-            assert colours(page) != before
+            expect(painted).not_to_have_attribute("href", before)
 
             page.locator("#map").click()
             expect(page.locator("#point-terms")).to_contain_text("Floor")
-            expect(page.locator("#point-series svg")).to_be_visible()
+            expect(page.locator("#point-series .js-fill")).to_be_visible()
 
             expect(page.locator("#alert-notice")).to_contain_text("Alert at", timeout=5 * PATIENCE_MS)
             expect(page.locator("#events [data-kind=alert]").first).to_be_visible()
@@ -114,10 +120,10 @@ def test_figures_names_and_controls(service, browser):
         expect(names.nth(4)).to_contain_text(HOSTILE)
         expect(names.last).to_have_text(CLOSER)  # it has no bias
 
-        for layer, unit, cells in (("GIVE", "metres", 168), ("ROTI", "TECU/min", 168), ("APV-I", "available", 728)):
+        for layer, unit, cells in (("GIVE", "GIVE (m)", 672), ("ROTI", "TECU/min", 672), ("APV-I", "available", 728)):
             page.get_by_label(layer, exact=True).check()
-            expect(page.locator("#legend")).to_contain_text(unit)
-            expect(page.locator(LAYER)).to_have_count(cells)
+            expect(page.locator("#map .colorbar")).to_contain_text(unit)
+            assert pixels(page) == cells
         expect(page.locator("#layer-note")).to_contain_text("0.684 m")
 
         page.locator("#time").press("ArrowLeft")
@@ -142,7 +148,8 @@ def test_from_no_grid_through_an_alert_to_stale_and_back(service, browser):
         show(service, update, make_alert(update.grid, reason=HOSTILE))
         expect(page.locator("#verdict")).to_contain_text("Healthy")
         expect(figure(page, "alerts")).to_have_text("1")
-        expect(page.locator("#map [aria-description=raised] rect")).to_have_count(2)
+        expect(page.locator("#map")).to_have_attribute("data-grid", "1.1")
+        assert page.evaluate(TRACE, "raised")["x"].count(None) == 2
         expect(page.locator("#stale-banner")).to_be_hidden()
 
         aside(service.set_clock, update.grid.gps_s + 601)
@@ -170,20 +177,20 @@ def test_the_report_needs_nothing_but_itself(tmp_path, browser):
         page.get_by_label("LPV-200").check()
         expect(page.locator("#layer-note")).to_contain_text("whole run")
         page.locator("#map").click()
-        expect(page.locator("#point-series svg")).to_be_visible()
+        expect(page.locator("#point-series .js-fill")).to_be_visible()
         assert page.errors == []
         assert [url for url in page.addresses if not url.startswith("data:")] == [address]
 
 
 def test_unusual_reports_and_a_comparison(tmp_path, browser):
     pacific = replace(make_grid(), lon_deg=wrap_deg(make_grid().lon_deg + 240).astype(np.int16))
-    for updates, cells in (([], 0), ([make_update(grid=make_grid(givei=15))], 0), ([make_update(grid=pacific)], 168)):
+    for updates, cells in (([], 0), ([make_update(grid=make_grid(givei=15))], 0), ([make_update(grid=pacific)], 672)):
         write_run(tmp_path, updates)
         (tmp_path / "page.html").write_text(report_page(tmp_path), encoding="utf-8")
         with watched_page(browser, (tmp_path / "page.html").as_uri()) as page:
             expect(page.locator("#map")).to_contain_text("°" if updates else "The run made no grid.")
-            expect(page.locator(LAYER)).to_have_count(cells)
-            assert not cells or "180°" in page.locator("#map [aria-label='x-axis tick label'] text").all_text_contents()
+            assert not updates or pixels(page) == cells
+            assert not cells or "180°" in page.locator("#map .xtick").all_text_contents()
             page.get_by_label("APV-I").check()
             expect(page.locator("#layer-note")).to_contain_text("cannot be worked out")
             assert page.errors == []

@@ -1,12 +1,22 @@
 """The one HTML page and its static files, which the live dashboard and the reports share."""
 
+import importlib.util
 from pathlib import Path
 from string import Template
 
+from ionocast.errors import IonocastError
+
 STATIC = Path(__file__).with_name("static")
-LIBRARIES = "vendor/d3/d3.min.js", "vendor/plot/plot.umd.min.js", "vendor/topojson-client/topojson-client.min.js"
-# Images are the colour ramps, which the chart library paints in the browser
-BASE_POLICY = "default-src 'none'; img-src data:; base-uri 'none'; form-action 'none'"
+# Plotly paints heat maps as images and styles its drawings inline. Neither can run code or reach another host.
+BASE_POLICY = "default-src 'none'; img-src data:; style-src 'self' 'unsafe-inline'; base-uri 'none'; form-action 'none'"
+
+
+def plotly_script() -> Path:
+    """The chart library as the plotly package ships it. The package itself is never imported."""
+    package = importlib.util.find_spec("plotly")
+    if package is None or package.origin is None:
+        raise IonocastError("the charts need the plotly package, which is not installed")
+    return Path(package.origin).with_name("package_data") / "plotly.min.js"
 
 
 def static_text(name: str) -> str:

@@ -12,7 +12,7 @@ from ionocast.integrity.run_report import FORMAT_VERSION, PLOTS_FILE, REPORT_FIL
 from ionocast.integrity.summary import Json, describe
 from ionocast.integrity.tally import Tally
 from ionocast.products import Scores
-from ionocast_service.dashboard.page import BASE_POLICY, LIBRARIES, STATIC, page, static_text
+from ionocast_service.dashboard.page import BASE_POLICY, page, plotly_script, static_text
 
 _IMPORT = re.compile(r'^import (\{[^}]*\}) from "\./(\w+)\.js";$', re.MULTILINE)
 _EXPORT = re.compile(r"^export ((?:async )?(?:const|function|class) (\w+))", re.MULTILINE)
@@ -28,7 +28,7 @@ def report_page(folder: Path) -> str:
         "title": folder.resolve().name,
         "report": _read(folder / REPORT_FILE),
         "plots": _read(folder / PLOTS_FILE),
-        "land": json.loads(static_text("vendor/world-atlas/land-110m.json")),
+        "coastlines": json.loads(static_text("coastlines.json")),
     }
     return _standalone("report", content)
 
@@ -55,20 +55,17 @@ def _read(path: Path) -> Json:
 
 
 def _standalone(kind: str, content: Json) -> str:
-    style, libraries = static_text("style.css"), [static_text(name) for name in LIBRARIES]
+    style, library = static_text("style.css"), plotly_script().read_text(encoding="utf-8")
     program = "".join(_linked(kind, {}).values())
-    scripts = " ".join(map(_hash, [*libraries, program]))
-    policy = f"{BASE_POLICY}; style-src {_hash(style)}; script-src {scripts}"
+    policy = f"{BASE_POLICY}; script-src {_hash(library)} {_hash(program)}"
     data = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")  # so no name can end the element
-    licences = (f"{path.parent.name}\n{path.read_text('utf-8')}" for path in sorted(STATIC.glob("vendor/*/LICENSE")))
-    parts = [
-        "<!--\n{}-->".format("\n".join(licences)),
+    scripts = [
         f'<script id="data" type="application/json">{data}</script>',
-        *(f"<script>{library}</script>" for library in libraries),
+        f"<script>{library}</script>",
         f'<script type="module">{program}</script>',
     ]
     head = f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n<style>{style}</style>'
-    return page(kind, head, "\n".join(parts))
+    return page(kind, head, "\n".join(scripts))
 
 
 def _linked(name: str, modules: dict[str, str]) -> dict[str, str]:

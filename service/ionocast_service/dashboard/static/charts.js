@@ -1,49 +1,74 @@
-// What all charts share: Observable Plot under a strict content security policy, redrawn when their width changes.
+// What all charts share: Plotly in the page's colours, redrawn when their width or the colour scheme changes.
 
 import { element } from "./dom.js";
-import { toDate } from "./format.js";
+import { dateTime } from "./format.js";
 
-const drawings = new WeakMap();
+const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
+const drawings = new Map();
 const resizes = new ResizeObserver((entries) => {
   for (const { target } of entries) {
     if (target.clientWidth !== drawings.get(target).width) requestAnimationFrame(() => redraw(target));
   }
 });
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => [...drawings.keys()].forEach(redraw));
+
+const rootStyle = () => getComputedStyle(document.documentElement);
+export const colour = (name) => rootStyle().getPropertyValue(`--${name}`).trim();
 
 // Sizes follow the text, which grows on a wall screen.
-export const rem = (size) => size * parseFloat(getComputedStyle(document.documentElement).fontSize);
+export const rem = (size) => Math.round(size * parseFloat(rootStyle().fontSize));
 
-export function plot(options) {
-  const margins = { marginTop: rem(0.8), marginRight: rem(1), marginBottom: rem(2.6), marginLeft: rem(3.2) };
-  return withoutStyleSheet(Plot.plot({ className: "plot", ...margins, ...options }));
-}
+// Plotly reads some HTML in labels, so text from outside goes through this.
+export const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-export function legend(color, width) {
-  const size = { width, height: rem(3.4), marginTop: rem(1.3), marginBottom: rem(1.5), tickSize: rem(0.1) };
-  return withoutStyleSheet(
-    Plot.legend({ color, legend: "ramp", className: "plot", ...size, marginLeft: 4, marginRight: rem(1) }),
-  );
-}
-
-// `draw(width)` gives a chart, or a sentence to show in its place.
+// `draw(width)` gives Plotly's `data` and `layout`, or a sentence to show in their place.
 export function show(container, draw) {
+  if (!drawings.has(container)) {
+    container.append(element("div"), element("p", { class: "empty" }));
+    resizes.observe(container);
+  }
   drawings.set(container, { draw });
-  resizes.observe(container);
   redraw(container);
 }
 
-export function timeAxis(fromGpsS, toGpsS, width) {
-  const spanS = toGpsS - fromGpsS;
-  const ticks = Math.max(2, width / rem(7));
-  const tickFormat = d3.utcFormat(spanS > 2 * 86400 ? "%d %b" : "%H:%M");
-  const domain = [toDate(Math.min(fromGpsS, toGpsS - 600)), toDate(toGpsS)];
+export function axis(title, options) {
+  const line = colour("line");
+  const label = { text: title, standoff: rem(0.4) };
   return {
-    type: "utc",
-    domain,
-    ticks: spanS > 2 * 86400 ? Math.min(ticks, spanS / 86400) : ticks,
-    tickFormat,
-    label: null,
+    title: label,
+    fixedrange: true,
+    zeroline: false,
+    gridcolor: line,
+    linecolor: line,
+    showline: true,
+    ...options,
   };
+}
+
+export function timeAxis(fromGpsS, toGpsS, width) {
+  const range = [Math.min(fromGpsS, toGpsS - 600), toGpsS + 0.02 * (toGpsS - fromGpsS)].map(dateTime);
+  const tickformat = toGpsS - fromGpsS > 2 * 86400 ? "%d %b<br>%H:%M" : "%H:%M";
+  return axis("", {
+    type: "date",
+    range,
+    tickformat,
+    hoverformat: "%d %b %H:%M",
+    tickangle: 0,
+    nticks: Math.floor(width / rem(5)),
+    showgrid: false,
+  });
+}
+
+// A bar of colours along the top of a chart, which needs a top margin of COLOUR_BAR_REM.
+export const COLOUR_BAR_REM = 4.7;
+export function colourBar(title, width, ticks) {
+  const place = { orientation: "h", x: 0, xanchor: "left", xpad: 0, y: 1, yanchor: "bottom", ypad: rem(0.6) };
+  const size = { lenmode: "pixels", len: Math.min(width, rem(26)), thickness: rem(0.7), outlinewidth: 0 };
+  return { ...place, ...size, title: { text: title, side: "top" }, tickangle: 0, ...ticks };
+}
+
+export function line(x, y, color, { width = 1.5, dash = "solid", ...options } = {}) {
+  return { type: "scatter", mode: "lines", x, y, line: { color, width, dash }, hoverinfo: "skip", ...options };
 }
 
 // Rows for a table that came as columns.
@@ -54,14 +79,29 @@ export function rowsOf(columns) {
 
 function redraw(container) {
   const drawing = drawings.get(container);
+  const [canvas, message] = container.children;
   drawing.width = container.clientWidth;
   if (!drawing.width) return;
   const chart = drawing.draw(drawing.width);
-  container.replaceChildren(typeof chart === "string" ? element("p", { class: "empty" }, chart) : chart);
+  canvas.hidden = typeof chart === "string";
+  message.hidden = !canvas.hidden;
+  message.textContent = canvas.hidden ? chart : "";
+  if (canvas.hidden) Plotly.purge(canvas);
+  else Plotly.react(canvas, chart.data, themed(chart.layout, drawing.width), CONFIG);
 }
 
-// The policy forbids the style element that Plot puts in each chart, so style.css has its rules.
-function withoutStyleSheet(chart) {
-  for (const sheet of chart.querySelectorAll("style")) sheet.remove();
-  return chart;
+function themed(layout, width) {
+  const font = { family: "system-ui, sans-serif", size: rem(0.8), color: colour("ink") };
+  return {
+    width,
+    font,
+    paper_bgcolor: colour("card"),
+    plot_bgcolor: colour("card"),
+    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("soft"), font },
+    hovermode: "closest",
+    dragmode: false,
+    showlegend: false,
+    ...layout,
+    margin: { t: rem(0.5), r: rem(1), b: rem(1.8), l: rem(3), pad: 2, autoexpand: false, ...layout.margin },
+  };
 }

@@ -4,7 +4,7 @@ const GPS_EPOCH_UNIX_S = 315964800;
 const MISSING = "–";
 
 // A date whose UTC fields read as GPS time.
-export const toDate = (gpsS) => new Date((gpsS + GPS_EPOCH_UNIX_S) * 1000);
+const toDate = (gpsS) => new Date((gpsS + GPS_EPOCH_UNIX_S) * 1000);
 export const dateTime = (gpsS) => toDate(gpsS).toISOString().slice(0, 19).replace("T", " ");
 export const count = (value) => value?.toLocaleString("en") ?? MISSING;
 export const counted = (value, one, many = `${one}s`) => `${count(value)} ${value === 1 ? one : many}`;

@@ -12,39 +12,43 @@ const SCORED_BY = {
   both: "Scored partly at monitors, and partly by the reference stations' residuals before each update.",
 };
 
+const panels = new WeakMap();
+
 export function showIntegrity(container, integrity) {
-  const charts = [];
-  const figure = (caption, draw) => {
-    const chart = element("div", { class: "chart" });
-    charts.push([chart, draw]);
-    return element("figure", {}, element("figcaption", {}, ...caption), chart);
-  };
+  if (!panels.has(container)) panels.set(container, buildPanel(container));
+  const panel = panels.get(container);
   const { stanford, histogram, series = [] } = integrity;
-  const trends = TRENDS.map((trend) => figure([trend.title], (width) => drawTrend(trend, series, width)));
-  const plots = [
-    figure(
-      [element("b", {}, "Integrity plot (Stanford diagram)"), "Each position fix should lie above the diagonal."],
-      (width) => drawStanford(stanford, width),
-    ),
-    figure(
-      [element("b", {}, "Normalised residuals"), "The tails should stay under the curve, a unit Gaussian."],
-      (width) => drawHistogram(histogram, width),
-    ),
-  ];
-  if (series.length) plots.push(element("div", { class: "trends" }, ...trends));
-  const details = container.querySelector("details");
-  const focused = details?.contains(document.activeElement);
-  plots[0].append(regionTable(stanford, details?.open));
-  // Keeping its height until the charts are drawn stops the page from jumping
-  container.style.minHeight = `${container.offsetHeight}px`;
-  container.replaceChildren(
-    element("p", { class: "note" }, provenance(integrity)),
-    element("dl", { class: "tiles" }, ...figures(integrity).map(tile)),
-    element("div", { class: "plots" }, ...plots),
+  panel.note.textContent = provenance(integrity);
+  panel.tiles.replaceChildren(...figures(integrity).map(tile));
+  panel.regions.replaceChildren(regionTable(stanford));
+  panel.trends.hidden = !series.length;
+  show(panel.stanford, (width) => drawStanford(stanford, width));
+  show(panel.histogram, (width) => drawHistogram(histogram, width));
+  TRENDS.forEach((trend, i) => show(panel.trends.children[i].lastChild, (width) => drawTrend(trend, series, width)));
+}
+
+function buildPanel(container) {
+  const chart = () => element("div", { class: "chart" });
+  const figure = (caption, ...content) => element("figure", {}, element("figcaption", {}, ...caption), ...content);
+  const panel = {
+    note: element("p", { class: "note" }),
+    tiles: element("dl", { class: "tiles" }),
+    stanford: chart(),
+    regions: element("div"),
+    histogram: chart(),
+    trends: element("div", { class: "trends" }, ...TRENDS.map((trend) => figure([trend.title], chart()))),
+  };
+  const stanford = figure(
+    [element("b", {}, "Integrity plot (Stanford diagram)"), "Each position fix should lie above the diagonal."],
+    panel.stanford,
+    element("details", {}, element("summary", {}, "Fixes in each region"), panel.regions),
   );
-  for (const [chart, draw] of charts) show(chart, draw);
-  container.style.minHeight = "";
-  if (focused) container.querySelector("summary").focus({ preventScroll: true });
+  const histogram = figure(
+    [element("b", {}, "Normalised residuals"), "The tails should stay under the curve, a unit Gaussian."],
+    panel.histogram,
+  );
+  container.append(panel.note, panel.tiles, element("div", { class: "plots" }, stanford, histogram, panel.trends));
+  return panel;
 }
 
 // An open list must not be rebuilt under the user's hand, so it changes only with the names.

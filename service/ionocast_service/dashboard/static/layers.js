@@ -1,6 +1,9 @@
-// The map's layers. Each colour scale runs from light to dark, or back, so it reads without colour vision.
+// The map's layers.
 
 import { count, number, percent } from "./format.js";
+import { BLUES, BROWNS, PURPLES, continuous, stepped } from "./scales.js";
+
+const SHARES = ["#fdf0d5", "#cfe0f0", "#a3c9e6", "#74b2dc", "#438fc7", "#1f66a8"];
 
 function period({ epochs, whole_run }) {
   if (whole_run) return ", on average over the whole run";
@@ -14,20 +17,10 @@ function approach(key, label, limitM) {
     approach: true,
     value: (cell) => 100 * cell[key],
     text: (cell) => percent(cell[key], 0),
-    color: (_, { epochs }) =>
+    scale: (_, { epochs }) =>
       epochs === 1
-        ? {
-            type: "ordinal",
-            domain: [0, 100],
-            range: ["#fdf0d5", "#74b2dc"],
-            tickFormat: (value) => (value ? "available" : "not available"),
-          }
-        : {
-            type: "threshold",
-            domain: [50, 75, 90, 95, 99],
-            range: ["#fdf0d5", ...d3.schemeBlues[7].slice(1, 6)],
-            label: "% of the time",
-          },
+        ? stepped([SHARES[0], SHARES[3]], [50], label, ["not available", "available"])
+        : stepped(SHARES, [50, 75, 90, 95, 99], `${label}, % of the time`),
     note: (availability) =>
       `Where an aircraft with GPS could fly this kind of approach: protection levels within ${limitM}\u00a0m in height and 40 m horizontally. ` +
       (availability?.epochs
@@ -43,12 +36,7 @@ export const LAYERS = {
     title: "Vertical electron content (vTEC)",
     value: (point) => point.vtec_tecu,
     text: (point) => number(point.vtec_tecu, 1, "TECU"),
-    color: (highest) => ({
-      type: "linear",
-      scheme: "YlGnBu",
-      domain: [0, 20 * Math.ceil(highest / 20 || 1)],
-      label: "TECU",
-    }),
+    scale: (highest) => continuous(BLUES, 20 * Math.ceil(highest / 20 || 1), "vTEC (TECU)"),
     note: () => "The correction that receivers apply. One TECU delays the L1 signal by 0.16 m.",
   },
   give: {
@@ -56,7 +44,7 @@ export const LAYERS = {
     title: "Error bound (GIVE)",
     value: (point) => point.give_m,
     text: (point) => number(point.give_m, 1, "m"),
-    color: () => ({ type: "threshold", scheme: "YlOrBr", domain: [0.9, 1.5, 2.1, 3, 4.5, 6, 15, 45], label: "metres" }),
+    scale: () => stepped(BROWNS, [0.9, 1.5, 2.1, 3, 4.5, 6, 15, 45], "GIVE (m)"),
     note: () =>
       "The grid ionospheric vertical error: the correction is within this 99.9\u00a0% of the time. Lower is better.",
   },
@@ -65,7 +53,7 @@ export const LAYERS = {
     title: "Irregularity (ROTI)",
     value: (point) => point.roti_tecu_min,
     text: (point) => number(point.roti_tecu_min, 2, "TECU/min"),
-    color: () => ({ type: "threshold", scheme: "BuPu", domain: [0.1, 0.25, 0.5, 1, 2], label: "TECU/min" }),
+    scale: () => stepped(PURPLES, [0.1, 0.25, 0.5, 1, 2], "ROTI (TECU/min)"),
     note: () =>
       "The rate-of-TEC index of nearby rays. High values mark irregularities too small for the grid to follow.",
   },

@@ -1,9 +1,10 @@
 // The live page. The stream says when something has changed; a poll notices what it cannot, such as a dead worker.
 
 import { get, subscribe } from "./api.js";
-import { byId, element, fillChoices } from "./dom.js";
+import { byId, fillChoices, say } from "./dom.js";
 import { showEvents } from "./events.js";
 import { offerStations, showIntegrity } from "./integrity.js";
+import { range } from "./lists.js";
 import { MapPanel } from "./map_panel.js";
 import { StationTable } from "./stations.js";
 import { showStatus } from "./status.js";
@@ -33,7 +34,7 @@ const archive = {
   series: async ({ lat_deg, lon_deg }, gpsS) =>
     (await get("v1/series", { lat_deg, lon_deg, to: seriesEnd(gpsS) })).values,
 };
-const map = new MapPanel(archive, await get("static/vendor/world-atlas/land-110m.json"));
+const map = new MapPanel(archive, await get("static/coastlines.json"));
 const table = new StationTable({ live: true, remark: "Figures are of the last five minutes." });
 
 function hasGrid() {
@@ -81,7 +82,7 @@ async function refreshGrid(status) {
   drawn.grid = grid;
   const first = Math.ceil(status.history_from_gps_s / UPDATE_S) * UPDATE_S;
   map.setTimes(
-    status.sequence ? [...d3.range(first, status.grid_gps_s + (hasGrid() ? 0 : 1), UPDATE_S), status.now_gps_s] : [],
+    status.sequence ? [...range(first, status.grid_gps_s + (hasGrid() ? 0 : 1), UPDATE_S), status.now_gps_s] : [],
   );
   const [{ events, total }] = await Promise.all([get("v1/events"), map.refresh()]);
   showEvents(events, total, "the last 24 hours");
@@ -93,11 +94,12 @@ async function refreshIntegrity(status) {
   if (wanted === drawn.integrity) return;
   try {
     const integrity = await get("v1/integrity", query);
+    say(byId("integrity-problem"));
     offerStations(integrity.stations);
     showIntegrity(byId("integrity-body"), integrity);
     drawn.integrity = wanted;
   } catch (error) {
-    byId("integrity-body").replaceChildren(element("p", { class: "empty" }, error.message));
+    say(byId("integrity-problem"), `The statistics below are out of date. ${error.message}`);
     drawn.integrity = null;
   }
 }

@@ -1,148 +1,175 @@
 // Drawing the map: an equirectangular view of the grid, which may lie across the 180th meridian.
 
-import { plot, rem, rowsOf } from "./charts.js";
+import { gridCells } from "./cells.js";
+import { COLOUR_BAR_REM, axis, colour, colourBar, line, literal, rem, rowsOf } from "./charts.js";
 import { latitude, longitude, words, wrapDeg } from "./format.js";
+import { least, pluck, range } from "./lists.js";
 
-const HALO = { stroke: "var(--card)", strokeWidth: 1.2 };
+const PIXEL_DEG = 2.5; // the edges of every cell lie on multiples of this
+const RAISED = "#f0401a";
 
 // `cells` are {lat_deg, lon_deg, height_deg, width_deg, value, text}; a null value is drawn grey.
-export function drawMap({ scene, cells, color, land, selected, piercePoints, onPick }, width) {
+export function drawMap({ scene, cells, scale, coastlines, selected, piercePoints }, width) {
   const points = gridCells(scene);
   const view = fitView(points, width);
-  const x = (place) => view.centreDeg + wrapDeg(place.lon_deg - view.centreDeg);
-  const at = { x, y: "lat_deg", clip: true };
-  const box = {
-    x1: (cell) => x(cell) - cell.width_deg / 2,
-    x2: (cell) => x(cell) + cell.width_deg / 2,
-    y1: (cell) => cell.lat_deg - cell.height_deg / 2,
-    y2: (cell) => cell.lat_deg + cell.height_deg / 2,
-    clip: true,
-  };
-  const title = (cell) => `${latitude(cell.lat_deg)} ${longitude(cell.lon_deg)}: ${cell.text}`;
-  const tiles = { ...box, title, shapeRendering: "crispEdges" };
-  const pierced = piercePoints ? rowsOf(scene.pierce_points).map((place) => [x(place), place.lat_deg]) : [];
-  const coast = coastPath(land, view);
-  const chart = plot({
-    ...view.layout,
-    color,
-    marks: [
-      pathMark(coast, { fill: "var(--land)" }),
-      Plot.rect(
-        cells.filter((cell) => cell.value == null),
-        { ...tiles, fill: "var(--grey)", fillOpacity: 0.6 },
-      ),
-      Plot.rect(
-        cells.filter((cell) => cell.value != null),
-        { ...tiles, fill: "value", ariaDescription: "layer" },
-      ),
-      pathMark(coast, { fill: "none", stroke: "var(--card)", "stroke-width": 2.6, opacity: 0.35 }),
-      pathMark(coast, { fill: "none", stroke: "currentColor", "stroke-width": 1 }),
-      Plot.geo(
-        { type: "MultiPoint", coordinates: pierced },
-        {
-          r: rem(0.09),
-          fill: "white",
-          stroke: "black",
-          strokeWidth: 0.4,
-          opacity: 0.6,
-          clip: true,
-          pointerEvents: "none",
-        },
-      ),
-      Plot.line(rowsOf(scene.magnetic_equator), {
-        ...at,
-        sort: x,
-        stroke: "var(--equator)",
-        strokeWidth: 2,
-        strokeDasharray: "7 4",
-      }),
-      Plot.rect(
-        points.filter((point) => point.raised),
-        { ...box, inset: 1, stroke: "#f0401a", strokeWidth: 2, ariaDescription: "raised" },
-      ),
-      Plot.text(
-        points.filter((point) => point.status === "do_not_use"),
-        { ...at, text: () => "✕", fontSize: rem(1.1) },
-      ),
-      stationMark(scene.stations, at),
-      Plot.rect(selected ? [selected] : [], { ...box, stroke: "white", strokeWidth: 5 }),
-      Plot.rect(selected ? [selected] : [], { ...box, stroke: "black", strokeWidth: 2 }),
-      Plot.frame({ stroke: "var(--line)" }),
+  const grey = {
+    colorscale: [
+      [0, colour("grey")],
+      [1, colour("grey")],
     ],
-  });
-  chart.addEventListener("click", (event) => {
-    const [left, top] = d3.pointer(event, chart);
-    onPick({ lon_deg: chart.scale("x").invert(left), lat_deg: chart.scale("y").invert(top) });
-  });
-  return chart;
+    zmin: 0,
+    zmax: 1,
+    showscale: false,
+  };
+  const colorbar = colourBar(scale.unit, width - rem(4), scale.ticks);
+  const coast = path(coastlines, view);
+  const equator = rowsOf(scene.magnetic_equator).map((place) => [place.lon_deg, place.lat_deg]);
+  const outlines = (chosen) => path(chosen.map(outline), view);
+  const data = [
+    {
+      ...raster(
+        cells.filter((cell) => cell.value == null),
+        () => 0,
+        view,
+      ),
+      ...grey,
+    },
+    {
+      ...raster(
+        cells.filter((cell) => cell.value != null),
+        scale.level,
+        view,
+      ),
+      ...scale.trace,
+      colorbar,
+      name: "layer",
+    },
+    line(...coast, colour("card"), { width: 2.6, opacity: 0.4 }),
+    line(...coast, colour("ink"), { width: 1 }),
+    markers(piercePoints ? rowsOf(scene.pierce_points) : [], view, {
+      size: rem(0.22),
+      color: "white",
+      opacity: 0.65,
+      line: { color: "black", width: 0.5 },
+    }),
+    line(...path([equator], view), colour("equator"), { width: 2, dash: "dash" }),
+    line(...outlines(points.filter((point) => point.raised)), RAISED, { width: 2, name: "raised" }),
+    markers(
+      points.filter((point) => point.status === "do_not_use"),
+      view,
+      { symbol: "x", size: rem(0.8), color: colour("ink") },
+    ),
+    stationMarkers(scene.stations, view),
+    line(...outlines(selected ? [selected] : []), "white", { width: 5 }),
+    line(...outlines(selected ? [selected] : []), "black", { width: 2 }),
+  ];
+  return { data, layout: view.layout };
 }
 
-// The grid's points with the size of their cells, which widen toward the poles as the SBAS grid thins out.
-export function gridCells(scene) {
-  const points = rowsOf(scene.points);
-  const rows = d3.group(points, (point) => point.lat_deg);
-  return points.map((point, index) => {
-    const widest = Math.abs(point.lat_deg) > 75 ? 30 : Math.abs(point.lat_deg) > 55 ? 10 : 5;
-    const gap = d3.min(rows.get(point.lat_deg), (other) => Math.abs(wrapDeg(other.lon_deg - point.lon_deg)) || NaN);
-    const tall = Math.abs(point.lat_deg) > 55 && !rows.has(point.lat_deg - 5 * Math.sign(point.lat_deg));
-    return { ...point, index, width_deg: Math.min(gap ?? widest, widest), height_deg: tall ? 10 : 5 };
-  });
-}
-
-function stationMark(stations, at) {
-  const isUp = (station) => ["ok", "starting"].includes(station.state);
-  return Plot.dot(stations, {
-    ...at,
-    ...HALO,
-    r: rem(0.3),
-    symbol: (station) => (!isUp(station) ? "square" : station.monitor ? "diamond2" : "triangle"),
-    fill: { value: (station) => (isUp(station) ? "currentColor" : "var(--bad)"), scale: null },
-    title: (station) => `${station.name}: ${words(station.state)}`,
-  });
+// The place under a position, in pixels from the map's top left corner.
+export function placeAt(scene, width, left, top) {
+  const { margin, height, xaxis, yaxis } = fitView(gridCells(scene), width).layout;
+  const along = ([from, to], share) => from + share * (to - from);
+  return {
+    lon_deg: along(xaxis.range, (left - margin.l) / (width - margin.l - margin.r)),
+    lat_deg: along(yaxis.range, (height - margin.b - top) / (height - margin.b - margin.t)),
+  };
 }
 
 // The frame that holds every point, with true shapes at its middle latitude.
 function fitView(points, width) {
-  const meridians = d3.sort(new Set(points.map((point) => point.lon_deg)));
-  const [westGap, eastGap] = d3.greatest(d3.pairs([...meridians, meridians[0] + 360]), ([a, b]) => b - a);
-  const centreDeg = wrapDeg((westGap + eastGap) / 2 + 180);
-  const [south, north] = d3.extent(points, (point) => point.lat_deg);
-  const [spanX, spanY, middleDeg] = [370 - (eastGap - westGap), north - south + 10, (south + north) / 2];
-  const squeeze = Math.max(Math.cos((middleDeg * Math.PI) / 180), 0.4);
-  const margins = { marginLeft: rem(2.9), marginRight: 2, marginTop: 4, marginBottom: rem(1.7) };
-  const across = width - margins.marginLeft - margins.marginRight;
-  const down = Math.min((across * spanY) / (spanX * squeeze), Math.max(0.62 * window.innerHeight, rem(22)));
-  const perDeg = down / spanY;
-  const halfX = across / (2 * perDeg * squeeze);
+  const meridians = [...new Set(pluck(points, "lon_deg"))].sort((a, b) => a - b);
+  const gaps = meridians.map((west, i) => [west, meridians[i + 1] ?? meridians[0] + 360]);
+  const [gapWest, gapEast] = least(gaps.toReversed(), ([west, east]) => west - east);
+  const centre = wrapDeg((gapWest + gapEast) / 2 + 180);
+  const parallels = pluck(points, "lat_deg");
+  const [south, north] = [Math.min(...parallels) - 5, Math.max(...parallels) + 5];
+  const squeeze = Math.max(Math.cos((((south + north) / 2) * Math.PI) / 180), 0.4);
+  const margin = { l: rem(3), r: rem(0.5), t: rem(COLOUR_BAR_REM), b: rem(1.7) };
+  const across = width - margin.l - margin.r;
+  const fitting = (across * (north - south)) / ((370 - (gapEast - gapWest)) * squeeze);
+  const down = Math.round(Math.min(fitting, Math.max(0.58 * innerHeight, rem(22))));
+  const half = (across * (north - south)) / (2 * down * squeeze);
   const layout = {
-    ...margins,
-    width,
-    height: down + margins.marginTop + margins.marginBottom,
-    x: { domain: [centreDeg - halfX, centreDeg + halfX], tickFormat: longitude, ticks: across / rem(7), label: null },
-    y: { domain: [south - 5, north + 5], tickFormat: latitude, ticks: down / rem(5), label: null },
+    margin,
+    height: down + margin.t + margin.b,
+    xaxis: degreeAxis(centre - half, centre + half, across / rem(5), longitude),
+    yaxis: degreeAxis(south, north, down / rem(3), latitude),
   };
-  const [left, top] = [margins.marginLeft, margins.marginTop];
-  const projection = d3
-    .geoProjection((lon, lat) => [lon * squeeze, lat])
-    .rotate([-centreDeg, 0])
-    .center([0, middleDeg])
-    .scale((perDeg * 180) / Math.PI)
-    .translate([left + across / 2, top + down / 2])
-    .clipExtent([
-      [left, top],
-      [left + across, top + down],
-    ]);
-  return { centreDeg, layout, projection };
+  return { layout, south, north, centre, x: (lonDeg) => centre + wrapDeg(lonDeg - centre) };
 }
 
-function coastPath(land, view) {
-  return d3.geoPath(view.projection)(topojson.feature(land, land.objects.land));
+function degreeAxis(from, to, mostTicks, label) {
+  const step = [5, 10, 20, 30, 60].find((degrees) => (to - from) / degrees <= mostTicks) ?? 90;
+  const tickvals = range(Math.ceil(from / step) * step, to, step);
+  return axis("", {
+    range: [from, to],
+    tickvals,
+    ticktext: tickvals.map(label),
+    tickangle: 0,
+    mirror: true,
+    showgrid: false,
+  });
 }
 
-function pathMark(path, attributes) {
-  return () => {
-    const node = d3.create("svg:path").attr("d", path).attr("pointer-events", "none");
-    for (const [name, value] of Object.entries(attributes)) node.attr(name, value);
-    return node.node();
+function raster(cells, level, view) {
+  const west = view.centre - 180;
+  const [x, y] = [range(west, west + 361, PIXEL_DEG), range(view.south, view.north + 1, PIXEL_DEG)];
+  const blank = () => y.slice(1).map(() => x.slice(1).fill(null));
+  const [z, text] = [blank(), blank()];
+  const pixels = (middle, size) => range((middle - size / 2) / PIXEL_DEG, (middle + size / 2) / PIXEL_DEG);
+  for (const cell of cells) {
+    const label = `${latitude(cell.lat_deg)} ${longitude(cell.lon_deg)}: ${cell.text}`;
+    for (const row of pixels(cell.lat_deg - view.south, cell.height_deg).filter((row) => z[row])) {
+      for (const column of pixels(view.x(cell.lon_deg) - west + 360, cell.width_deg)) {
+        z[row][column % z[row].length] = level(cell.value);
+        text[row][column % z[row].length] = label;
+      }
+    }
+  }
+  return { type: "heatmap", x, y, z, text, hoverinfo: "text", hoverongaps: false, visible: cells.length > 0 };
+}
+
+// Lines of [longitude, latitude] as Plotly's x and y, broken between lines and at the far side of the Earth.
+function path(lines, view) {
+  const [xs, ys] = [[], []];
+  const add = (x, y) => xs.push(x) && ys.push(y);
+  for (const vertices of lines) {
+    add(null, null);
+    for (const [lon, lat] of vertices) {
+      if (Math.abs(view.x(lon) - (xs.at(-1) ?? view.x(lon))) > 180) add(null, null);
+      add(view.x(lon), lat);
+    }
+  }
+  return [xs, ys];
+}
+
+function outline({ lat_deg, lon_deg, height_deg, width_deg }) {
+  const corners = [
+    [-1, -1],
+    [1, -1],
+    [1, 1],
+    [-1, 1],
+    [-1, -1],
+  ];
+  return corners.map(([east, north]) => [lon_deg + (east * width_deg) / 2, lat_deg + (north * height_deg) / 2]);
+}
+
+function markers(places, view, marker) {
+  const x = places.map((place) => view.x(place.lon_deg));
+  return { type: "scatter", mode: "markers", x, y: pluck(places, "lat_deg"), marker, hoverinfo: "skip" };
+}
+
+function stationMarkers(stations, view) {
+  const isUp = (station) => ["ok", "starting"].includes(station.state);
+  const [ink, bad] = [colour("ink"), colour("bad")];
+  const marker = {
+    size: stations.map((station) => rem(isUp(station) && !station.monitor ? 0.95 : 0.7)),
+    symbol: stations.map((station) => (!isUp(station) ? "square" : station.monitor ? "diamond" : "triangle-up")),
+    opacity: 1,
+    color: stations.map((station) => (isUp(station) ? ink : bad)),
+    line: { color: colour("card"), width: 1 },
   };
+  const text = stations.map((station) => `${literal(station.name)}: ${words(station.state)}`);
+  return { ...markers(stations, view, marker), text, hoverinfo: "text", name: "stations" };
 }

@@ -1,19 +1,20 @@
 // The map's controls: layer, time and chosen point.
 
-import { legend, rem, rowsOf, show } from "./charts.js";
+import { gridCells, nearest, neighbour } from "./cells.js";
+import { rowsOf, show } from "./charts.js";
 import { byId, fillChoices } from "./dom.js";
-import { dateTime, words, wrapDeg } from "./format.js";
+import { dateTime, words } from "./format.js";
 import { LAYERS } from "./layers.js";
-import { drawMap, gridCells } from "./map.js";
+import { pluck } from "./lists.js";
+import { drawMap, placeAt } from "./map.js";
 import { showPoint } from "./point.js";
 
 const ARROWS = { ArrowUp: [1, 0], ArrowDown: [-1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
-const REACH_DEG = 6;
 
 // `archive` has scene(gpsS), availability(gpsS, span) and series(point, gpsS). A null time means the latest.
 export class MapPanel {
   #archive;
-  #land;
+  #coastlines;
   #layer = LAYERS.vtec;
   #times = [];
   #time = null;
@@ -22,9 +23,9 @@ export class MapPanel {
   #loading = false;
   #outdated = false;
 
-  constructor(archive, land) {
+  constructor(archive, coastlines) {
     this.#archive = archive;
-    this.#land = land;
+    this.#coastlines = coastlines.lines;
     const choices = Object.entries(LAYERS).map(([key, layer]) => [key, layer.label]);
     fillChoices(byId("layers"), choices, (key) => {
       this.#layer = LAYERS[key];
@@ -37,6 +38,7 @@ export class MapPanel {
     byId("span").addEventListener("change", () => this.refresh());
     byId("pierce").addEventListener("change", () => this.refresh());
     byId("point-close").addEventListener("click", () => this.#close());
+    byId("map").addEventListener("click", (event) => this.#pick(event));
     byId("map").addEventListener("keydown", (event) => this.#onKey(event));
     this.#draw();
   }
@@ -45,7 +47,7 @@ export class MapPanel {
     this.#times = times;
     const slider = byId("time");
     slider.max = Math.max(times.length - 1, 0);
-    slider.value = this.#time === null ? slider.max : d3.bisectCenter(times, this.#time);
+    slider.value = this.#time === null ? slider.max : times.findLastIndex((time) => time <= this.#time);
     byId("latest").disabled = this.#time === null;
   }
 
@@ -94,13 +96,9 @@ export class MapPanel {
     showPoint(point, scene, series);
     if (!scene) return show(byId("map"), () => problem);
     const cells = layerCells(layer, scene, availability);
-    const color = layer.color(
-      d3.max(cells, (cell) => cell.value),
-      availability,
-    );
-    const content = { scene, cells, color, land: this.#land, selected: point, piercePoints: byId("pierce").checked };
-    show(byId("map"), (width) => drawMap({ ...content, onPick: (place) => this.#pick(place) }, width));
-    show(byId("legend"), (width) => legend(color, Math.min(width, rem(26))));
+    const scale = layer.scale(Math.max(0, ...pluck(cells, "value")), availability);
+    const content = { scene, cells, scale, coastlines: this.#coastlines, selected: point };
+    show(byId("map"), (width) => drawMap({ ...content, piercePoints: byId("pierce").checked }, width));
   }
 
   #goTo(time) {
@@ -109,8 +107,10 @@ export class MapPanel {
     this.refresh();
   }
 
-  async #pick(place) {
-    this.#place = place;
+  async #pick({ clientX, clientY }) {
+    if (!this.#loaded.scene) return;
+    const { left, top } = byId("map").getBoundingClientRect();
+    this.#place = placeAt(this.#loaded.scene, byId("map").clientWidth, clientX - left, clientY - top);
     await this.refresh();
     if (this.#loaded.point) byId("point-title").scrollIntoView({ block: "nearest", behavior: "smooth" });
   }
@@ -140,21 +140,4 @@ function layerCells(layer, scene, availability) {
     const missing = cell.status === "ok" ? "no ray near" : words(cell.status ?? "");
     return { ...cell, ...size, value, text: value == null ? missing : layer.text(cell) };
   });
-}
-
-const offsetDeg = (from, to) => [to.lat_deg - from.lat_deg, wrapDeg(to.lon_deg - from.lon_deg)];
-
-function nearest(points, place) {
-  const distance = (point) => Math.hypot(...offsetDeg(place, point));
-  const found = d3.least(points, distance);
-  return distance(found) <= Math.max(REACH_DEG, found.width_deg / 2) ? found : null;
-}
-
-function neighbour(points, from, [north, east]) {
-  const cost = (point) => {
-    const [up, right] = offsetDeg(from, point);
-    const ahead = up * north + right * east;
-    return ahead > 0 ? ahead + 3 * Math.abs(up * east + right * north) : NaN;
-  };
-  return d3.least(points, cost) ?? from;
 }

@@ -1,8 +1,9 @@
 // One grid point: its values, its history and the terms of its GIVE.
 
-import { plot, rem, show, timeAxis } from "./charts.js";
+import { axis, colour, line, rem, show, timeAxis } from "./charts.js";
 import { byId, say } from "./dom.js";
-import { latitude, longitude, number, sentence, toDate, words } from "./format.js";
+import { dateTime, latitude, longitude, number, sentence, words } from "./format.js";
+import { pluck } from "./lists.js";
 
 const TERM_NAMES = {
   floor: "Floor",
@@ -27,7 +28,7 @@ export function showPoint(point, scene, series) {
     .map(([key, column]) => ({ name: TERM_NAMES[key] ?? sentence(words(key)), size: column[point.index] }))
     .filter((term) => term.size != null);
   show(byId("point-series"), (width) => drawSeries(series, scene.gps_s, width));
-  show(byId("point-terms"), (width) => (terms.length ? drawTerms(terms, width) : "It has no bound."));
+  show(byId("point-terms"), () => (terms.length ? drawTerms(terms) : "It has no bound."));
 }
 
 function drawSeries(series, shownGpsS, width) {
@@ -39,38 +40,51 @@ function drawSeries(series, shownGpsS, width) {
     }))
     .filter((value) => value.delay_m != null);
   if (!steps.length) return "It has not been usable in this period.";
-  const span = { x1: (value) => toDate(value.gps_s), x2: (value) => toDate(value.until) };
-  const band = {
-    y1: (value) => Math.max(value.delay_m - value.give_m, 0),
-    y2: (value) => value.delay_m + value.give_m,
-  };
-  return plot({
-    width,
-    height: rem(8),
-    marginBottom: rem(1.7),
-    x: timeAxis(series[0].gps_s, series.at(-1).gps_s + 300, width),
-    y: { grid: true, zero: true, ticks: 3, label: null },
-    marks: [
-      Plot.rect(steps, { ...span, ...band, fill: "var(--accent)", fillOpacity: 0.2, shapeRendering: "crispEdges" }),
-      Plot.ruleY(steps, { ...span, y: "delay_m", stroke: "var(--accent)", strokeWidth: 2 }),
-      Plot.ruleX([toDate(shownGpsS)], { strokeDasharray: "2 3", clip: true }),
-    ],
-  });
+  const boxes = steps.map(({ gps_s, until, delay_m, give_m }) => ({
+    from: dateTime(gps_s),
+    to: dateTime(until),
+    delay: delay_m,
+    low: Math.max(delay_m - give_m, 0),
+    high: delay_m + give_m,
+  }));
+  const band = line(
+    boxes.flatMap(({ from, to }) => [from, to, to, from, null]),
+    boxes.flatMap(({ low, high }) => [low, low, high, high, null]),
+    colour("accent"),
+    { width: 0, fill: "toself", fillcolor: colour("accent"), opacity: 0.22 },
+  );
+  const delay = line(
+    boxes.flatMap(({ from, to }) => [from, to, null]),
+    boxes.flatMap(({ delay }) => [delay, delay, null]),
+    colour("accent"),
+    { width: 2, hoverinfo: "x+y" },
+  );
+  const top = 1.05 * Math.max(...pluck(boxes, "high"));
+  const shown = line([shownGpsS, shownGpsS].map(dateTime), [0, top], colour("ink"), { width: 1, dash: "dot" });
+  const xaxis = timeAxis(series[0].gps_s, series.at(-1).gps_s + 300, width);
+  const yaxis = axis("", { range: [0, top], nticks: 4, hoverformat: ".2f" });
+  return { data: [band, delay, shown], layout: { height: rem(9), xaxis, yaxis } };
 }
 
-function drawTerms(terms, width) {
-  return plot({
-    width,
-    height: rem(1.25 * terms.length + 0.4),
-    marginTop: rem(0.4),
-    marginBottom: 0,
-    marginLeft: rem(9.5),
-    marginRight: rem(3),
-    x: { axis: null },
-    y: { label: null, tickSize: 0 },
-    marks: [
-      Plot.barX(terms, { x: "size", y: "name", fill: "var(--accent)", sort: { y: "-x" } }),
-      Plot.text(terms, { x: "size", y: "name", text: (term) => number(term.size, 2), textAnchor: "start", dx: 4 }),
-    ],
-  });
+function drawTerms(terms) {
+  const rising = terms.toSorted((a, b) => a.size - b.size);
+  const bars = {
+    type: "bar",
+    orientation: "h",
+    x: pluck(rising, "size"),
+    y: pluck(rising, "name"),
+    text: rising.map((term) => number(term.size, 2)),
+    textposition: "outside",
+    constraintext: "none",
+    cliponaxis: false,
+    hoverinfo: "skip",
+    marker: { color: colour("accent") },
+  };
+  const layout = {
+    height: rem(1.35 * terms.length + 0.5),
+    margin: { b: 0, l: rem(9.5), r: rem(3) },
+    xaxis: axis("", { visible: false, range: [0, rising.at(-1).size] }),
+    yaxis: axis("", { dtick: 1, showgrid: false }),
+  };
+  return { data: [bars], layout };
 }

@@ -4,10 +4,11 @@ import { byId, tile } from "./dom.js";
 import { showEvents } from "./events.js";
 import { count, dateTime, percent } from "./format.js";
 import { offerStations, showIntegrity } from "./integrity.js";
+import { sum } from "./lists.js";
 import { MapPanel } from "./map_panel.js";
 import { StationTable } from "./stations.js";
 
-const { title, report, plots, land } = JSON.parse(byId("data").textContent);
+const { title, report, plots, coastlines } = JSON.parse(byId("data").textContent);
 const { scenes } = plots;
 const { integrity, availability } = report;
 
@@ -52,7 +53,7 @@ const archive = {
   availability: () => ({ ...availability, cells: plots.availability_cells, whole_run: true }),
   series: seriesOf,
 };
-const map = new MapPanel(archive, land);
+const map = new MapPanel(archive, coastlines);
 map.setTimes(scenes.map((scene) => scene.gps_s));
 map.refresh();
 
@@ -62,4 +63,4 @@ showChosenIntegrity();
 new StationTable({ live: false, remark: "Figures are of the last grid, and slips of the whole run." }).show(
   report.stations,
 );
-showEvents(report.events, d3.sum(Object.values(report.event_counts)), "the run");
+showEvents(report.events, sum(Object.values(report.event_counts)), "the run");

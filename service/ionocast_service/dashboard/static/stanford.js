@@ -1,8 +1,10 @@
 // The Stanford diagram: height error against vertical protection level, and the share of fixes in each region.
 
-import { legend, plot, rem, rowsOf } from "./charts.js";
+import { COLOUR_BAR_REM, axis, colour, colourBar, line, literal, rem, rowsOf } from "./charts.js";
 import { element } from "./dom.js";
 import { count, percent } from "./format.js";
+import { range, sum } from "./lists.js";
+import { continuous } from "./scales.js";
 
 const REGIONS = {
   lpv_200: "Bounded, good for LPV-200",
@@ -14,100 +16,87 @@ const REGIONS = {
 };
 const FAILURES = ["unavailable_misleading", "misleading", "hazardous"];
 
-export const failedFixes = ({ regions }) => d3.sum(FAILURES, (key) => regions[key].fixes);
+const DENSITY = ["#8fd0a8", "#3aa6bf", "#2a66ad", "#2a1a6e"];
+
+export const failedFixes = ({ regions }) => sum(FAILURES.map((key) => regions[key].fixes));
+
+// Square-root axes open up the small errors, where nearly all fixes lie, and leave the diagonal straight.
+const place = Math.sqrt;
 
 export function drawStanford(stanford, width) {
   if (!stanford.fixes) return "No fix could be scored: it takes four corrected rays at once.";
-  const { step_m: step, reach_m: reach, regions } = stanford;
+  const { reach_m: reach, regions } = stanford;
   const { lpv_200: low, apv_1: high } = stanford.limits_m;
-  const cells = rowsOf(stanford.cells);
-  const most = 10 ** Math.max(1, Math.ceil(Math.log10(d3.max(cells, (cell) => cell.fixes))));
-  const color = { type: "log", scheme: "viridis", domain: [1, most] };
-  const area = (corners, fill) => Plot.geo({ type: "Polygon", coordinates: [[...corners, corners[0]]] }, { fill });
-  const labels = [
-    [4, low - 5, "LPV-200 ", "lpv_200"],
-    [4, (low + high) / 2, "APV-I ", "apv_1"],
-    [4, (high + reach) / 2, "Unavailable ", "unavailable"],
-    [10, 3, "Misleading\n", "misleading"],
-    [low + 6, 14, "Hazardous\n", "hazardous"],
-  ];
-  // Square-root axes open up the small errors, where nearly all fixes lie, and leave the diagonal straight
-  const axis = {
-    type: "sqrt",
-    domain: [0, reach],
-    ticks: [0, 1, 5, 10, 20, low, high, reach],
-    labelAnchor: "center",
-    labelArrow: "none",
+  const ticks = [0, 1, 5, 10, 20, low, high, reach];
+  const scale = {
+    range: [0, place(reach)],
+    tickvals: ticks.map(place),
+    ticktext: ticks.map(String),
+    tickangle: 0,
+    showgrid: false,
+    mirror: true,
   };
-  const chart = plot({
-    width,
-    height: Math.min(0.8 * width, rem(21)),
-    x: { ...axis, label: "Height error (m)" },
-    y: { ...axis, label: "Protection level (m)" },
-    color,
-    marks: [
-      area(
-        [
-          [0, high],
-          [high, high],
-          [reach, reach],
-          [0, reach],
-        ],
-        "var(--page)",
-      ),
-      area(
-        [
-          [0, 0],
-          [reach, 0],
-          [reach, reach],
-        ],
-        "var(--warn-wash)",
-      ),
-      area(
-        [
-          [low, 0],
-          [reach, 0],
-          [reach, high],
-          [high, high],
-          [high, low],
-          [low, low],
-        ],
-        "var(--bad-wash)",
-      ),
-      Plot.ruleY([low, high], { x1: 0, x2: (limit) => limit, stroke: "var(--soft)", strokeDasharray: "3 3" }),
-      Plot.line(
-        [
-          [0, 0],
-          [reach, reach],
-        ],
-        { stroke: "var(--soft)", strokeWidth: 1 },
-      ),
-      Plot.rect(cells, {
-        x1: "error_m",
-        x2: (cell) => cell.error_m + step,
-        y1: "vpl_m",
-        y2: (cell) => cell.vpl_m + step,
-        fill: "fixes",
-        shapeRendering: "crispEdges",
-        title: (cell) => `${count(cell.fixes)} with error from ${cell.error_m} m and level from ${cell.vpl_m} m`,
-      }),
-      Plot.text(labels, {
-        x: ([x]) => x,
-        y: ([, y]) => y,
-        text: ([, , name, key]) => `${name}${percent(regions[key].share)}`,
-        textAnchor: "start",
-      }),
-      Plot.frame({ stroke: "var(--line)" }),
-    ],
+  const label = (x, y, name, key) => ({
+    x: place(x),
+    y: place(y),
+    xanchor: "left",
+    text: name + literal(percent(regions[key].share)),
+    showarrow: false,
   });
-  const key = legend(
-    { ...color, ticks: 3, label: `Fixes in a cell (edge cells: ${reach} m or more)` },
-    Math.min(width, rem(22)),
-  );
-  return element("div", {}, chart, key);
+  const rule = (x, y, dash) => line(x.map(place), y.map(place), colour("soft"), { width: 1, dash });
+  const layout = {
+    height: Math.min(width, rem(25)),
+    margin: { t: rem(COLOUR_BAR_REM), b: rem(3), l: rem(3.2) },
+    xaxis: axis("Height error (m)", scale),
+    yaxis: axis("Protection level (m)", scale),
+    shapes: [
+      area("page", [0, high, reach, 0], [high, high, reach, reach]),
+      area("warn-wash", [0, reach, reach], [0, 0, reach]),
+      area("bad-wash", [low, reach, reach, high, high, low], [0, 0, high, high, low, low]),
+    ],
+    annotations: [
+      label(3, low - 5, "LPV-200 ", "lpv_200"),
+      label(3, (low + high) / 2, "APV-I ", "apv_1"),
+      label(3, (high + reach) / 2, "Unavailable ", "unavailable"),
+      label(10, 2, "Misleading<br>", "misleading"),
+      label(low + 4, 14, "Hazardous<br>", "hazardous"),
+    ],
+  };
+  const rules = [rule([0, reach], [0, reach]), ...[low, high].map((limit) => rule([0, limit], [limit, limit], "dot"))];
+  return { data: [density(stanford, width), ...rules], layout };
 }
 
-export function regionTable({ regions }, open) {
+function area(shade, x, y) {
+  const path = `M${x.map((_, i) => [place(x[i]), place(y[i])]).join("L")}Z`;
+  return { type: "path", path, fillcolor: colour(shade), line: { width: 0 }, layer: "below" };
+}
+
+function density({ cells, step_m: step, reach_m: reach }, width) {
+  const edges = range(0, reach + step, step).map(place);
+  const blank = () => edges.slice(1).map(() => edges.slice(1).fill(null));
+  const [z, text] = [blank(), blank()];
+  for (const { error_m, vpl_m, fixes } of rowsOf(cells)) {
+    z[vpl_m / step][error_m / step] = Math.log10(fixes);
+    text[vpl_m / step][error_m / step] = `${count(fixes)} with error from ${error_m} m and level from ${vpl_m} m`;
+  }
+  const decades = Math.max(1, Math.ceil(Math.log10(Math.max(...cells.fixes))));
+  const tickvals = range(0, decades + 1);
+  const ticks = { tickvals, ticktext: tickvals.map((power) => count(10 ** power)) };
+  const colorbar = colourBar(`Fixes in a cell; edges: ${reach} m or more`, width - rem(5), ticks);
+  return {
+    type: "heatmap",
+    x: edges,
+    y: edges,
+    z,
+    text,
+    hoverinfo: "text",
+    hoverongaps: false,
+    ...continuous(DENSITY, decades).trace,
+    colorbar,
+  };
+}
+
+export function regionTable({ regions }) {
   const rows = Object.entries(REGIONS).map(([key, name]) =>
     element(
       "tr",
@@ -117,6 +106,5 @@ export function regionTable({ regions }, open) {
       element("td", { class: "number" }, percent(regions[key].share)),
     ),
   );
-  const table = element("table", { class: "regions" }, element("tbody", {}, ...rows));
-  return element("details", open ? { open } : {}, element("summary", {}, "Fixes in each region"), table);
+  return element("table", { class: "regions" }, element("tbody", {}, ...rows));
 }

@@ -56,8 +56,8 @@ export class StationTable {
       const direction = column !== sorted ? "none" : ascending ? "ascending" : "descending";
       byId("stations").tHead.rows[0].cells[i].setAttribute("aria-sort", direction);
     });
-    const compare = ascending ? d3.ascending : d3.descending;
-    const byKey = (a, b) => (a == null) - (b == null) || compare(a, b) || 0; // unknown values come last either way
+    const compare = (a, b) => ((a > b) - (a < b)) * (ascending ? 1 : -1);
+    const byKey = (a, b) => (a == null) - (b == null) || compare(a, b); // unknown values come last either way
     const rows = stations.toSorted((a, b) => byKey(sorted.key(a), sorted.key(b)));
     byId("stations").tBodies[0].replaceChildren(...rows.map((station) => this.#row(station)));
   }
