@@ -4,9 +4,9 @@ import functools
 from itertools import compress
 
 from ionocast.formats.grid_json import grid_to_json
+from ionocast.gnss.box import Bbox
 from ionocast.sbas.grid import Grid
 from ionocast_service.documents import to_json
-from ionocast_service.parameters import Bbox
 
 
 @functools.lru_cache(maxsize=64)

@@ -2,13 +2,12 @@
 
 import contextlib
 from datetime import datetime
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
-import numpy as np
 from fastapi import Query
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
 
-from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.gnss.box import Bbox
 from ionocast.gnss.time import from_calendar, from_datetime
 
 _LAST_GPS_S = from_calendar(datetime(2200, 1, 1))
@@ -61,39 +60,10 @@ GpsTime = Annotated[
 AtQuery = Annotated[GpsTime | None, Query(description=f"A time other than now. {_TIME_DESCRIPTION}")]
 
 
-class Bbox(NamedTuple):
-    """A box of longitude and latitude, edges included. West above east means that it crosses the date line."""
-
-    west_deg: float
-    south_deg: float
-    east_deg: float
-    north_deg: float
-
-    def contains(self, lat_deg: FloatArray | IntArray, lon_deg: FloatArray | IntArray) -> BoolArray:
-        """Whether each point is inside."""
-        width_deg = self.east_deg - self.west_deg
-        if width_deg < 0:
-            width_deg %= 360
-        between_meridians = (np.asarray(lon_deg, float) - self.west_deg) % 360 <= width_deg
-        return np.asarray(between_meridians & (lat_deg >= self.south_deg) & (lat_deg <= self.north_deg))
-
-
-def _read_bbox(value: object) -> Bbox:
-    try:
-        box = Bbox(*map(float, str(value).split(",")))
-    except (ValueError, TypeError):
-        raise ValueError("a box is four numbers: west,south,east,north") from None
-    if not (-180 <= box.west_deg <= 360 and -180 <= box.east_deg <= 360):
-        raise ValueError("west and east must lie between -180 and 360")
-    if not -90 <= box.south_deg <= box.north_deg <= 90:
-        raise ValueError("south and north must lie between -90 and 90, south first")
-    return box
-
-
-# Declared as an object: FastAPI would read a tuple from repeated parameters
+# A Bbox or None. It is declared as Any because FastAPI would read a tuple from repeated parameters
 BboxQuery = Annotated[
     Any,
-    PlainValidator(_read_bbox),
+    PlainValidator(Bbox.parse),
     WithJsonSchema({"type": "string"}),
     Query(
         description="west,south,east,north in degrees, edges included. West above east crosses the date line.",

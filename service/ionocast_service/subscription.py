@@ -7,10 +7,10 @@ nobody and still misses nothing.
 import asyncio
 from collections.abc import Awaitable, Callable
 
+from ionocast.gnss.box import Bbox
 from ionocast.store import Entry, StoreError
 from ionocast_service.documents import to_json
 from ionocast_service.grid_json import grid_members
-from ionocast_service.parameters import Bbox
 from ionocast_service.refusals import Refusal, store_unreachable
 from ionocast_service.service import Service
 

@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyrtcm import RTCMReader
 
+from ionocast.gnss.box import Bbox
 from ionocast.gnss.time import from_utc
 from ionocast.model.vtec_map import VtecMap
 from ionocast.store.keys import Keys
 from ionocast.user.interpolation import correct_rays
-from ionocast_service.parameters import Bbox
 from ionocast_service.routes.correction import BatchReply, CorrectionReply
 from ionocast_service.routes.grid import GridReply
 from ionocast_service.routes.series import SeriesReply

@@ -10,6 +10,7 @@ from starlette.responses import Response
 
 from ionocast.formats.grid_binary import grid_to_bytes
 from ionocast.formats.grid_json import grid_to_geojson
+from ionocast.gnss.box import Bbox
 from ionocast.sbas.give import Degradation
 from ionocast.sbas.grid import Grid
 from ionocast.store import Source
@@ -17,7 +18,7 @@ from ionocast_service.dependencies import GridAt, ServiceDep
 from ionocast_service.documents import NOT_MODIFIED, Document, documented, to_json
 from ionocast_service.express import ExpressRoutes
 from ionocast_service.grid_json import grid_members
-from ionocast_service.parameters import AtQuery, Bbox, BboxQuery
+from ionocast_service.parameters import AtQuery, BboxQuery
 from ionocast_service.replies import FromGrid, PointValues
 
 router = APIRouter(tags=["grid"])
