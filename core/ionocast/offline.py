@@ -11,7 +11,9 @@ import numpy as np
 
 from ionocast.errors import InputError
 from ionocast.formats.recordings import StationFiles, find_stations
+from ionocast.gnss.observations import Observations
 from ionocast.gnss.orbits import Orbits
+from ionocast.gnss.time import to_iso
 from ionocast.pipeline import Pipeline
 from ionocast.products import Alert, Update
 from ionocast.sbas.grid import UPDATE_INTERVAL_S
@@ -46,7 +48,17 @@ class _TrackedStation:
             if batch.problem and batch.problem != self._problem:
                 _log.warning("station %s is left out: %s", batch.station.name, batch.problem)
             self._problem = batch.problem
+            if len(batch.rays):
+                self._check_orbits(batch, recording.observations)
             self._held.append(batch if len(batch.rays) else replace(batch, until_gps_s=min(batch.until_gps_s, gps_s)))
+
+    def _check_orbits(self, batch: StationRays, observed: Observations) -> None:
+        """Say so if the orbits cover only part of a file."""
+        for end, side in ((0, "before"), (-1, "after")):
+            ray_gps_s, epoch = batch.rays.gps_s[end], observed.gps_s == observed.gps_s[end]
+            far = abs(ray_gps_s - observed.gps_s[end]) > UPDATE_INTERVAL_S
+            if far and np.isnan(self._orbits.positions_m(observed.sat[epoch], observed.gps_s[epoch])).all():
+                _log.warning("station %s has no orbits %s %s", batch.station.name, side, to_iso(ray_gps_s))
 
     def take(self, gps_s: float) -> Iterator[StationRays]:
         held, self._held = self._held, []

@@ -25,11 +25,14 @@ _OLD_NAMES = {
     "G": {"P1": "1W", "P2": "2W", "C1": "1C", "C2": "2X"},
     "R": {"P1": "1P", "P2": "2P", "C1": "1C", "C2": "2C"},
 }
-_ABSOLUTE = 0  # in place of the second signal of an observable-specific bias
+_LETTERS = {system.name: system.letter for system in System}
+ABSOLUTE = 0  # in place of the second signal of an observable-specific bias
 _log = logging.getLogger(__name__)
 
 
-class _Entry(NamedTuple):
+class StatedBias(NamedTuple):
+    """One line of a bias file: the first signal's code less the second's."""
+
     station: str
     sat: int
     first: int
@@ -43,15 +46,15 @@ def read_biases(*paths: Path) -> CodeBiases:
 
     So CODE's P1-P2 and P1-C1 files together give C1-P2. Of two values for one bias, the later stands.
     """
-    return _paired(entry for path in paths for entry in _entries(open_file(path)))
+    biases = _paired(entry for path in paths for entry in stated_biases(open_file(path)))
+    if paths and not len(biases):
+        names = ", ".join(map(str, paths))
+        raise InputError(f"{names}: no bias there is between two frequencies. A P1-C1 file needs its P1-P2 file too")
+    return biases
 
 
-def parse_biases(content: Content) -> CodeBiases:
-    """The same for one opened file; empty if it has none."""
-    return _paired(_entries(content, required=False))
-
-
-def _entries(content: Content, required: bool = True) -> list[_Entry]:
+def stated_biases(content: Content) -> list[StatedBias]:
+    """The values as the file gives them."""
     content.expect("code biases", *BIAS_KINDS)
     read_line = {Kind.BIAS_SINEX: _sinex_line, Kind.CODE_DCB: _dcb_line, Kind.IONEX: _ionex_line}[content.kind]
     named: dict[str, tuple[str, str]] = {}  # the signals that earlier lines have said the values are for
@@ -63,47 +66,48 @@ def _entries(content: Content, required: bool = True) -> list[_Entry]:
             unreadable.append(at)
     if unreadable:
         _log.warning("%s: %d biases cannot be read, the first on line %d", content.path, len(unreadable), unreadable[0])
-    if required and not entries:
+    if not entries:
         raise InputError(f"{content.path}: it holds no code biases")
     return entries
 
 
-def _entry(station: str, owner: str, signals: tuple[str, str], values: str) -> _Entry:
+def _entry(station: str, owner: str, signals: tuple[str, str], values: str) -> StatedBias:
     sat = satellite_id(owner) if len(owner.strip()) > 1 else 100 * (SYSTEM_LETTERS.index(owner[0]) + 1)
-    first, second = (signal_id(name) if name else _ABSOLUTE for name in signals)
+    first, second = (signal_id(name) if name else ABSOLUTE for name in signals)
     if not all(re.fullmatch("([1-9][A-Z])?", name) for name in signals):
         raise ValueError("not a signal")
-    bias_ns, sigma_ns, *_ = *map(number, values.split()[:2]), 0.0
-    return _Entry(usual_name(station.strip()), sat, first, second, bias_ns, sigma_ns)
+    bias_ns, sigma_ns = map(number, values.split()[:2])
+    return StatedBias(usual_name(station.strip()), sat, first, second, bias_ns, sigma_ns)
 
 
-def _sinex_line(line: str, _: dict[str, tuple[str, str]]) -> Iterator[_Entry]:
+def _sinex_line(line: str, _: dict[str, tuple[str, str]]) -> Iterator[StatedBias]:
     if line[:5] in (" DSB ", " OSB ") and line[25:26] == "C" and line[65:69].strip() == "ns":
         if len(line) < 91:
             raise ValueError("cut off")
-        yield _entry(line[15:24], line[11:14], (line[26:28], line[31:33].strip()), line[70:103])
+        values = f"{line[70:91]} {line[91:103].strip() or 0}"
+        yield _entry(line[15:24], line[11:14], (line[26:28], line[31:33].strip()), values)
 
 
-def _dcb_line(line: str, named: dict[str, tuple[str, str]]) -> Iterator[_Entry]:
+def _dcb_line(line: str, named: dict[str, tuple[str, str]]) -> Iterator[StatedBias]:
     if title := re.search(r"DIFFERENTIAL \(([PC]\d)-([PC]\d)\)", line):
         named.update({letter: (names[title[1]], names[title[2]]) for letter, names in _OLD_NAMES.items()})
     elif re.match(r"[GR](\d\d|  )   ", line):
         yield _entry(line[6:10], line[:3], named[line[0]], line[26:])
 
 
-def _ionex_line(line: str, named: dict[str, tuple[str, str]]) -> Iterator[_Entry]:
+def _ionex_line(line: str, named: dict[str, tuple[str, str]]) -> Iterator[StatedBias]:
     label, letter = line[60:].strip(), line[3:4].strip() or "G"
     if note := re.match(r"Reference observables for (\w+).*?(?:\((\w)\))? *: C(\w\w)-C(\w\w)", line):
-        named[note[2] + note[1] if note[2] else {"GPS": "G", "GLONASS": "R"}.get(note[1], "")] = note[3], note[4]
-    elif label in ("PRN / BIAS / RMS", "STATION / BIAS / RMS") and letter in _OLD_NAMES:
-        signals = named.get(letter, (_OLD_NAMES[letter]["P1"], _OLD_NAMES[letter]["P2"]))
+        named[note[2] + note[1] if note[2] else _LETTERS.get(note[1].upper(), "")] = note[3], note[4]
+    elif label in ("PRN / BIAS / RMS", "STATION / BIAS / RMS") and (letter in named or letter in _OLD_NAMES):
+        signals = named.get(letter) or (_OLD_NAMES[letter]["P1"], _OLD_NAMES[letter]["P2"])
         if label.startswith("PRN"):
             yield _entry("", letter + line[4:6], signals, line[6:60])
         else:
             yield _entry(line[6:10], letter, named.get(letter + line[6:10], signals), line[26:60])
 
 
-def _paired(entries: Iterable[_Entry]) -> CodeBiases:
+def _paired(entries: Iterable[StatedBias]) -> CodeBiases:
     known: dict[tuple[str, int], dict[tuple[int, int], tuple[float, float]]] = defaultdict(dict)
     for station, sat, first, second, bias_ns, sigma_ns in entries:
         known[station, sat] |= {(first, second): (bias_ns, sigma_ns), (second, first): (-bias_ns, sigma_ns)}
@@ -145,11 +149,8 @@ def bias_sinex_text(biases: CodeBiases, start_gps_s: float, end_gps_s: float) ->
         "*BIAS SVN_ PRN STATION__ OBS1 OBS2 BIAS_START____ BIAS_END______ UNIT __ESTIMATED_VALUE____ _STD_DEV___",
     ]
     for row in np.lexsort((biases.pair, biases.sat, biases.station)):
-        letter, sat, (first, second) = (
-            System(biases.sat[row] // 100).letter,
-            biases.sat[row],
-            pair_name(biases.pair[row]).split("-"),
-        )
+        sat, (first, second) = biases.sat[row], pair_name(biases.pair[row]).split("-")
+        letter = System(sat // 100).letter
         lines.append(
             f" DSB  {letter:4} {satellite_name(sat) if sat % 100 else letter:3} {plain_name(biases.station[row], 9):9} "
             f"{first:4} {second:4} {start} {end} ns   {biases.bias_ns[row]:21.4f} {biases.sigma_ns[row]:11.4f}"

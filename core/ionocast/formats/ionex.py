@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, Floats
+from ionocast.arrays import FloatArray, Floats, IntArray
 from ionocast.errors import InputError
 from ionocast.formats.fields import calendar_s, number
 from ionocast.formats.files import Content, Kind, open_file
@@ -40,7 +40,7 @@ class Ionex:
             total_tecu += _weighted(weight, self._at(index, lat, turned_deg))
         return total_tecu
 
-    def _at(self, index: np.ndarray, lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
+    def _at(self, index: IntArray, lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
         if self.lat_deg[0] <= -85 and self.lat_deg[-1] >= 85:  # a global map stops just short of the poles
             lat_deg = lat_deg.clip(self.lat_deg[0], self.lat_deg[-1])
         row, y = _bracket(self.lat_deg, lat_deg)
@@ -59,7 +59,7 @@ def _weighted(weight: FloatArray, values: FloatArray) -> FloatArray:
     return np.where(weight == 0, 0, weight * values)
 
 
-def _bracket(axis: FloatArray, values: FloatArray) -> tuple[np.ndarray, FloatArray]:
+def _bracket(axis: FloatArray, values: FloatArray) -> tuple[IntArray, FloatArray]:
     place = np.interp(values, axis, np.arange(len(axis)), left=np.nan, right=np.nan)
     index = np.nan_to_num(place).astype(int)
     return index, place - index
@@ -105,23 +105,35 @@ def _numbers(line: str, count: int) -> list[float]:
 
 
 def _axis(first: float, last: float, step: float) -> FloatArray:
-    count = round((last - first) / step) + 1 if abs(step) >= 0.01 else 1
-    if count < 1 or max(abs(first), abs(last)) > 360:
+    count = round((last - first) / step) + 1 if abs(step) >= 0.01 and max(abs(first), abs(last)) <= 360 else 0
+    if count < 1 and first != last:
         raise ValueError(f"{first} to {last} by {step} is no axis")
-    return first + step * np.arange(count)
+    return first + step * np.arange(max(count, 1))
 
 
 def _maps(lines: Iterator[str], lat_deg: FloatArray, columns: int) -> Iterator[tuple[tuple[str, float], FloatArray]]:
-    scale, gps_s, values = 0.1, np.nan, np.full((len(lat_deg), columns), np.nan)
+    """Each map, by its kind and time. Raises ValueError at the first that is not whole."""
+    scale, gps_s, rows = 0.1, np.nan, dict[int, FloatArray]()
     for line in lines:
         label = line[60:].strip()
         if label == "EXPONENT":
             scale = 10.0 ** max(-9, min(int(line[:6]), 9))
         elif label == "EPOCH OF CURRENT MAP":
-            gps_s, values = calendar_s(line[:60]), np.full_like(values, np.nan)
+            gps_s, rows = calendar_s(line[:60]), {}
         elif label == "LAT/LON1/LON2/DLON/H":
-            text = "".join(next(lines, "")[:80].ljust(80) for _ in range(0, columns, VALUES_PER_LINE))
-            row = np.array([int(text[start : start + 5]) for start in range(0, 5 * columns, 5)])
-            values[abs(lat_deg - _numbers(line, 1)[0]).argmin()] = np.where(row == NO_VALUE, np.nan, scale * row)
-        elif label in ("END OF TEC MAP", "END OF RMS MAP") and np.isfinite(gps_s):
-            yield (label[7:10], gps_s), values
+            values = _row(lines, columns)
+            rows[int(abs(lat_deg - _numbers(line, 1)[0]).argmin())] = np.where(
+                values == NO_VALUE, np.nan, scale * values
+            )
+        elif label in ("END OF TEC MAP", "END OF RMS MAP"):
+            if len(rows) < len(lat_deg) or np.isnan(gps_s):
+                raise ValueError("a map lacks its time or a row")
+            yield (label[7:10], gps_s), np.array([rows[row] for row in range(len(lat_deg))])
+            gps_s, rows = np.nan, {}
+    if not np.isnan(gps_s):
+        raise ValueError("it ends inside a map")
+
+
+def _row(lines: Iterator[str], columns: int) -> IntArray:
+    text = "".join(next(lines, "")[:80].ljust(80) for _ in range(0, columns, VALUES_PER_LINE))
+    return np.array([int(text[start : start + 5]) for start in range(0, 5 * columns, 5)])

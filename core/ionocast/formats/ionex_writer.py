@@ -34,21 +34,20 @@ def ionex_text(grids: Sequence[Grid], biases: CodeBiases) -> str:
     lines = list(_header(grids, lat_deg, lon_deg, biases))
     for kind in ("TEC", "RMS"):
         for count, grid in enumerate(grids, 1):
-            tenths = (
-                _at_nodes(grid, grid.delay_m if kind == "TEC" else grid.give_m / GIVE_SIGMAS, *nodes_deg)
-                * 10
-                / L1_M_PER_TECU
-            )
+            values_m = grid.delay_m if kind == "TEC" else grid.give_m / GIVE_SIGMAS
+            tenths = _at_nodes(grid, values_m, *nodes_deg) * 10 / L1_M_PER_TECU
             rows = np.nan_to_num(np.rint(tenths) if kind == "TEC" else np.ceil(tenths), nan=NO_VALUE).astype(int)
             lines += _line(f"{count:6d}", f"START OF {kind} MAP"), _line(_epoch(grid), "EPOCH OF CURRENT MAP")
             for lat, row in zip(lat_deg, rows.reshape(len(lat_deg), -1).tolist(), strict=True):
                 lines.append(_line(_reals(lat, lon_deg[0], lon_deg[-1], _STEP_DEG, _HEIGHT_KM), "LAT/LON1/LON2/DLON/H"))
-                text = "%5d" * len(row) % tuple(row)
-                lines += (
-                    text[start : start + 5 * VALUES_PER_LINE] for start in range(0, len(text), 5 * VALUES_PER_LINE)
-                )
+                lines += _value_lines(row)
             lines.append(_line(f"{count:6d}", f"END OF {kind} MAP"))
     return "\n".join([*lines, _line("", "END OF FILE"), ""])
+
+
+def _value_lines(row: list[int]) -> Iterator[str]:
+    text, width = "%5d" * len(row) % tuple(row), 5 * VALUES_PER_LINE
+    return (text[start : start + width] for start in range(0, len(text), width))
 
 
 def _axes(grids: Sequence[Grid]) -> tuple[IntArray, IntArray]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ionocast.formats.rinex_observations import parse_observations
 from ionocast.gnss.observations import Recording, Station, usual_name
 from ionocast.tec.pairs import is_used
 
-_SAME_SITE_M = 1000.0
+_SAME_SITE_M, _SAME_ANTENNA_M = 1000.0, 0.05
 _STRETCH_S = 300
 _log = logging.getLogger(__name__)
 
@@ -57,6 +58,13 @@ class StationFiles:
                         yield Recording(self.station, part.observations[rows])
 
 
+class _Head(NamedTuple):
+    gps_s: float
+    station: Station
+    path: Path
+    kind: Kind
+
+
 def find_stations(paths: Iterable[Path], date: date | None = None) -> list[StationFiles]:
     """Sort files by station and time from their heads. A file that is of no use is named, and the rest go on."""
     paths, found, problems = list(paths), [], []
@@ -64,21 +72,30 @@ def find_stations(paths: Iterable[Path], date: date | None = None) -> list[Stati
         try:
             head = open_file(path, head_only=True)
             if named or head.kind in (Kind.OBSERVATIONS, Kind.RTCM, Kind.UNKNOWN):
-                found.append((*_first_epoch(head, date), path))
+                found.append(_first_epoch(head, date))
         except InputError as error:
             problems.append(str(error))
     if not found:
         raise InputError("\n".join(problems[:10]) or f"no observation files were found in {', '.join(map(str, paths))}")
     for problem in problems:
         _log.warning("%s", problem)
+    return _by_station(found, date)
+
+
+def _by_station(heads: list[_Head], date: date | None) -> list[StationFiles]:
     stations: dict[str, StationFiles] = {}
-    for gps_s, station, path in sorted(found, key=lambda file: file[0]):
+    for gps_s, station, path, kind in sorted(heads, key=lambda head: head.gps_s):
+        if kind == Kind.RTCM:
+            station = next((one.station for one in stations.values() if _same_stream(one.station, station)), station)
         name, others = station.name, 1
         while name in stations and not _same_site(stations[name].station, station):
             name, others = f"{station.name}-{others + 1}", others + 1
         if name != station.name and name not in stations:
             _log.warning("%s: another site is named %s too, so this one is called %s", path, station.name, name)
-        stations.setdefault(name, StationFiles(replace(station, name=name), date)).files.append((gps_s, path))
+        files = stations.setdefault(name, StationFiles(replace(station, name=name), date))
+        files.files.append((gps_s, path))
+        if files.station.position_m is None:
+            files.station = replace(station, name=name)
     return [stations[name] for name in sorted(stations)]
 
 
@@ -94,10 +111,10 @@ def station_names(stations: list[StationFiles], typed: Iterable[str]) -> list[st
     return names
 
 
-def _first_epoch(head: Content, date: date | None) -> tuple[float, Station]:
+def _first_epoch(head: Content, date: date | None) -> _Head:
     for part in parse_recordings(head, date, whole=False):
         if len(part.observations):
-            return float(part.observations.gps_s[0]), part.station
+            return _Head(float(part.observations.gps_s[0]), part.station, head.path, head.kind)
     raise InputError(f"{head.path}: it begins with no observations of GPS, GLONASS, Galileo, BeiDou or QZSS")
 
 
@@ -105,6 +122,13 @@ def _same_site(one: Station, other: Station) -> bool:
     if one.position_m is None or other.position_m is None:
         return True
     return bool(np.linalg.norm(one.position_m - other.position_m) < _SAME_SITE_M)
+
+
+def _same_stream(one: Station, other: Station) -> bool:
+    """RTCM names no station, so a recording is named after its file, and that name often holds a date."""
+    if one.position_m is None or other.position_m is None or one.name[:4].upper() != other.name[:4].upper():
+        return False
+    return bool(np.linalg.norm(one.position_m - other.position_m) < _SAME_ANTENNA_M)
 
 
 def read_recordings(

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ionocast.arrays import FloatArray
+from ionocast.arrays import FloatArray, IntArray
 from ionocast.formats.fields import number
 from ionocast.gnss.observations import Station, usual_name
-from ionocast.gnss.satellites import SYSTEM_LETTERS, satellite_id
-from ionocast.gnss.signals import signal_id
+from ionocast.gnss.satellites import SATELLITE_SLOTS, SYSTEM_LETTERS, System, satellite_id
+from ionocast.gnss.signals import UNKNOWN_CHANNEL, signal_id
 
 # The RINEX 3 signal that a RINEX 2 code stands for. Those not listed are "X" on their band.
 _RINEX2_SIGNALS = {
@@ -22,6 +22,17 @@ _RINEX2_SIGNALS = {
     "S": {"C1": "1C"},
 }
 ABSENT = -1
+# Found from the line's end, because writers count an accented letter as one column or as two.
+_LABEL = re.compile(
+    r"(RINEX VERSION / TYPE|MARKER NAME|REC # / TYPE / VERS|APPROX POSITION XYZ|TIME OF FIRST OBS|# / TYPES OF OBSERV"
+    r"|SYS / # / OBS TYPES|SYS / SCALE FACTOR|GLONASS SLOT / FRQ #)\s*$",
+    re.IGNORECASE,
+)
+
+
+def describes_observations(line: str) -> bool:
+    """Whether a header line is one of those that ObservationHeader takes in."""
+    return bool(_LABEL.search(line, 40, 200))
 
 
 @dataclass
@@ -41,19 +52,21 @@ class ObservationHeader:
         """Take in header lines. One that cannot be read is passed over. Lists go by their entries, not their counts."""
         system, factor = " ", 1.0
         for line in lines:
-            text, label = line[:60], line[60:].strip().upper()
+            if not (labelled := _LABEL.search(line, 40, 200)):
+                continue
+            text, label = line[: labelled.start()], labelled[1].upper()
             with suppress(ValueError):
                 if label.startswith("RINEX VERSION"):
-                    self.version = float(text.split()[0])
+                    self.version = number(text[:20])
+                    self.types, self.scales = {}, {}
                     self.time_system = {"R": "GLO", "C": "BDT"}.get(text[40:41], "GPS")
                 elif label == "MARKER NAME":
                     self.marker = text.strip()
                 elif label.startswith("REC #"):
                     self.receiver = " ".join(text[20:].split())
                 elif label == "APPROX POSITION XYZ":
-                    position_m = np.array(
-                        [number(axis) for axis in re.findall(r"[-+]?[\d.]+(?:[EeDd].?\d+)?", text)[:3]]
-                    )
+                    axes = re.findall(r"[-+]?[\d.]+(?:[EeDd].?\d+)?", text)  # they may touch
+                    position_m = np.array([number(axis) for axis in axes[:3]])
                     self.position_m = position_m if len(position_m) == 3 and position_m.any() else None
                 elif label == "TIME OF FIRST OBS":
                     self.time_system = text[48:51].strip() or self.time_system
@@ -72,6 +85,12 @@ class ObservationHeader:
     def station(self, fallback_name: str) -> Station:
         """The station as the header now describes it."""
         return Station(usual_name(self.marker or fallback_name), self.position_m, self.receiver)
+
+    def channels_by_satellite(self) -> IntArray:
+        """What Observations.channel holds for each satellite number."""
+        channels = np.where(np.arange(SATELLITE_SLOTS) // 100 == System.GLONASS, UNKNOWN_CHANNEL, 0).astype(np.int8)
+        channels[list(self.channels)] = list(self.channels.values())
+        return channels
 
     def signal_fields(self) -> list[tuple[int, int, int, int, float, float]]:
         """System, signal, the field of its code and of its phase (or ABSENT), and what to divide each by."""

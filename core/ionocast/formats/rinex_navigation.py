@@ -21,6 +21,8 @@ _KEPLER_FIELDS = (
 )
 _KNOWN_MESSAGES = {"LNAV", "FDMA", "INAV", "FNAV", "D1", "D2"}
 _GALILEO_E5B_CLOCK = 1 << 9
+_GLONASS_VALUES = 15
+_LARGEST_VALUE = 1e13  # above the marks for "unknown", which are rows of nines
 _log = logging.getLogger(__name__)
 
 
@@ -76,13 +78,15 @@ def _records(lines: list[str], start: int, modern: bool) -> Iterator[tuple[int, 
 
 
 def _values(record: list[str], indent: int) -> list[float]:
-    while record and not record[-1].strip():
-        record = record[:-1]
+    record = "\n".join(record).rstrip().split("\n")
     columns = range(indent, indent + 4 * 19, 19)
     texts = [line[column : column + 19] for line in record[:8] for column in columns][1:]
     if any(text.strip() and len(text) < 19 for text in texts):
         raise ValueError("a value is cut off")
-    return [number(text) for text in texts]
+    values = [number(text) for text in texts]
+    if max(map(abs, values)) > _LARGEST_VALUE:
+        raise ValueError("a value is out of range")
+    return values
 
 
 def _kepler(sat: int, toc_s: float, values: list[float]) -> Record:
@@ -103,8 +107,12 @@ def _kepler(sat: int, toc_s: float, values: list[float]) -> Record:
 
 
 def _glonass(sat: int, utc_s: float, values: list[float]) -> Record:
+    if len(values) < _GLONASS_VALUES:
+        raise ValueError("the record is cut off")
     toe_gps_s, channel = from_utc(to_calendar(utc_s)), int(values[10])
-    position_m, velocity_m_s, lunisolar_m_s2 = ([1000 * km for km in values[first:15:4]] for first in (3, 4, 5))
+    position_m, velocity_m_s, lunisolar_m_s2 = (
+        [1000 * km for km in values[first:_GLONASS_VALUES:4]] for first in (3, 4, 5)
+    )
     return {
         "sat": sat,
         "toe_gps_s": toe_gps_s,

@@ -1,5 +1,6 @@
 """RINEX 2, 3 and 4 observation files as arrays."""
 
+import functools
 import logging
 import re
 from collections.abc import Callable, Iterator
@@ -8,15 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ionocast.arrays import IntArray
+from ionocast.arrays import BoolArray, FloatArray, IntArray
 from ionocast.errors import InputError
 from ionocast.formats.fields import calendar_s
 from ionocast.formats.files import Content, Kind, open_file
-from ionocast.formats.rinex_header import ObservationHeader
+from ionocast.formats.rinex_header import ObservationHeader, describes_observations
 from ionocast.formats.rinex_values import line_starts, read_values
 from ionocast.gnss.observations import Observations, Recording
-from ionocast.gnss.satellites import SATELLITE_SLOTS, SYSTEM_LETTERS, System
-from ionocast.gnss.signals import UNKNOWN_CHANNEL
+from ionocast.gnss.satellites import SYSTEM_LETTERS, System
 from ionocast.gnss.time import BEIDOU_LAG_S, from_utc, to_calendar
 
 SignalFilter = Callable[[int, int], bool]
@@ -24,6 +24,9 @@ SignalFilter = Callable[[int, int], bool]
 
 _EPOCH_2 = re.compile(r"(.{26})  ([0-6 ])([ \d]{2}\d)")
 _EPOCH_3 = re.compile(r">(.{28})  ([0-6 ])([ \d]{2}\d)|> *(\d{4}(?: +[\d.]+){5}) +([0-6]) +(\d+)")
+_VALUES = re.compile(r"(?: {16})*[ \d-]{10}\.\d{3}")
+_HEADER_END = re.compile(rb"END OF HEADER(?!.*COMMENT)")
+_STRAY_S = 3600.0
 _SYSTEM_OF = np.zeros(256, np.int16)
 _SYSTEM_OF[list(f" {SYSTEM_LETTERS}".encode())] = System.GPS, *System
 _log = logging.getLogger(__name__)
@@ -46,8 +49,8 @@ def parse_observations(content: Content, wanted: SignalFilter | None = None, war
     reader = _Reader(content, wanted)
     yield from reader.recordings()
     if warn and reader.damaged_lines:
-        count, first = len(reader.damaged_lines), reader.damaged_lines[0] + 1
-        _log.warning("%s: %d lines of cut-off or damaged epochs are left out, from line %d", content.path, count, first)
+        first = min(reader.damaged_lines) + 1
+        _log.warning("%s: cut-off or damaged epochs are left out, the first at line %d", content.path, first)
     if warn and reader.unreadable:
         _log.warning("%s: %d values are not numbers and are left out", content.path, reader.unreadable)
 
@@ -77,25 +80,33 @@ class _Reader:
         return self._data[self._starts[number] : self._starts[number + 1] - 1].decode("latin-1")
 
     def recordings(self) -> Iterator[Recording]:
-        end = self._data.find(b"END OF HEADER")
-        if end < 0:
+        header = self._header
+        at = self._after_header(0)
+        if not at:
             raise InputError(f"{self._path}: its header has no END OF HEADER line")
-        at, header = int(np.searchsorted(self._starts, end, "right")), self._header
         header.apply(map(self._line, range(at)))
         if not header.signal_fields():
             raise InputError(f"{self._path}: its header lists no code or phase among the observation types")
         # A last line that stops inside a value was cut off. One that merely lacks its line end was not.
-        last = self._line(self._lines - 1)
-        self._lines -= self._unfinished and len(last[3 * (header.version >= 3) :]) % 16 not in (0, 14, 15)
+        if self._unfinished and self._lines > at:
+            last = self._line(self._lines - 1)
+            if len(last[3 * (header.version >= 3) :]) % 16 not in (0, 14, 15) and "COMMENT" not in last:
+                self._lines -= 1
+                self.damaged_lines.append(self._lines)
         epochs = _Epochs()
         while at < self._lines:
             at, changes = self._record(at, epochs)
-            if any(line[60:].strip() != "COMMENT" for line in changes):
+            if any(map(describes_observations, changes)):
                 if epochs.count:
                     yield self._recording(epochs)
                 header.apply(changes)
                 epochs = _Epochs()
         yield self._recording(epochs)
+
+    def _after_header(self, at: int) -> int:
+        """The line after the header that begins at a line, or 0."""
+        end = _HEADER_END.search(self._data, int(self._starts[at]))
+        return int(np.searchsorted(self._starts, end.start(), "right")) if end else 0
 
     @property
     def _lines_per_satellite(self) -> int:
@@ -115,9 +126,12 @@ class _Reader:
             if flag == "6":
                 return after, []
             time_s = calendar_s(date)
-            if after > self._lines or (modern and self._data.find(b">", self._starts[first], self._starts[after]) >= 0):
-                raise ValueError("the epoch has fewer satellites than it says")
+            if not self._is_whole(first, after):
+                raise ValueError("the epoch has lost or gained lines")
         except ValueError:
+            if "RINEX VERSION / TYPE" in line:  # of a file that was appended to this one
+                after = self._after_header(at) or self._lines
+                return after, [self._line(n) for n in range(at, after)]
             self.damaged_lines += [at] * bool(line.strip())
             return at + 1, []
         if not modern:
@@ -127,6 +141,21 @@ class _Reader:
         epochs.count.append(count)
         epochs.power_failed.append(flag == "1")
         return after, []
+
+    def _is_whole(self, first: int, after: int) -> bool:
+        """Whether the lines are one epoch's values, so that none can be taken for another satellite's."""
+        if after > self._lines:
+            return False
+        if self._header.version >= 3:
+            return self._data.find(b">", self._starts[first], self._starts[after]) < 0
+        spills = after < self._lines and _VALUES.match(self._line(after))
+        return not spills and self._times_before[after] == self._times_before[first]
+
+    @functools.cached_property
+    def _times_before(self) -> IntArray:
+        """For each line, how many earlier ones have a point in the column where only a RINEX 2 epoch line has one."""
+        timed = (np.diff(self._starts) > 26) & (self._text.take(self._starts[:-1] + 18, mode="clip") == ord("."))
+        return np.append(0, np.cumsum(timed))
 
     def _recording(self, epochs: _Epochs) -> Recording:
         header, counts = self._header, np.array(epochs.count, int)
@@ -146,18 +175,30 @@ class _Reader:
         self.unreadable += unreadable
         record, signal, code_m, phase_cycles, lost_lock = (column[:rows] for column in columns)
 
-        channels = np.where(np.arange(SATELLITE_SLOTS) // 100 == System.GLONASS, UNKNOWN_CHANNEL, 0).astype(np.int8)
-        channels[list(header.channels)] = list(header.channels.values())
-        gps_s = np.array(epochs.time_s) + BEIDOU_LAG_S * (header.time_system == "BDT")
-        if header.time_system in ("GLO", "UTC"):
-            gps_s = np.array([from_utc(to_calendar(utc_s)) for utc_s in gps_s])
+        gps_s = _gps_s(np.array(epochs.time_s), header.time_system)
         epoch, sat = epoch[record], sat[record]
         lost_lock |= np.array(epochs.power_failed, bool)[epoch]
-        observations = Observations(gps_s[epoch], sat, signal, channels[sat], code_m, phase_cycles, lost_lock)
-        if (np.diff(gps_s) <= 0).any():  # files joined out of order, or with epochs in common
-            observations = observations[np.isin(epoch, np.unique(gps_s, return_index=True)[1])]
+        channel = header.channels_by_satellite()[sat]
+        observations = Observations(gps_s[epoch], sat, signal, channel, code_m, phase_cycles, lost_lock)
+        if (np.diff(gps_s) <= 0).any():  # files joined out of order or with epochs in common, or a damaged date
+            stray = _strays(gps_s)
+            self.damaged_lines += (np.array(epochs.first_line)[stray] - 1).tolist()
+            observations = observations[np.isin(epoch, np.unique(gps_s, return_index=True)[1]) & ~stray[epoch]]
             observations = observations[np.argsort(observations.gps_s, kind="stable")]
         return Recording(header.station(self._path.name[:4]), observations)
+
+
+def _gps_s(time_s: FloatArray, time_system: str) -> FloatArray:
+    if time_system in ("GLO", "UTC"):
+        return np.array([from_utc(to_calendar(utc_s)) for utc_s in time_s])
+    return time_s + BEIDOU_LAG_S * (time_system == "BDT")
+
+
+def _strays(gps_s: FloatArray) -> BoolArray:
+    """Epochs that are far from their two neighbours, which are close to each other."""
+    stray = np.zeros(len(gps_s), bool)
+    stray[1:-1] = (abs(gps_s[1:-1] - gps_s[:-2]) > _STRAY_S) & (abs(gps_s[2:] - gps_s[:-2]) < _STRAY_S / 2)
+    return stray
 
 
 def _satellites(names: IntArray) -> IntArray:

@@ -33,7 +33,8 @@ def ems_text(messages: Iterable[Stamped]) -> str:
 def sbs_text(messages: Iterable[Stamped]) -> str:
     """One line a message, without its CRC."""
     return "".join(
-        f"{gps_s // WEEK_S:4.0f} {gps_s % WEEK_S:6.0f} {PRN} {message.kind:2d} : {message.frame(position) >> 24 << 6:058X}\n"
+        f"{gps_s // WEEK_S:4.0f} {gps_s % WEEK_S // 1:6.0f} {PRN} {message.kind:2d} : "
+        f"{message.frame(position) >> 24 << 6:058X}\n"
         for position, (gps_s, message) in enumerate(messages)
     )
 
@@ -50,14 +51,16 @@ def parse_sbas_log(content: Content) -> list[Stamped]:
     for at, words in enumerate(map(str.split, content.lines()), 1):
         try:
             if len(words) == 6 and len(words[5]) == 58 and words[5].isalnum():
-                bits, gps_s = int(words[5], 16) >> 6, int(words[0][:5]) * WEEK_S + int(words[1][:6])
+                bits, gps_s = int(words[5], 16) >> 6, int(words[0][:4]) * WEEK_S + int(words[1][:6])
                 rows.append((words[2], float(gps_s), Message(bits >> 212 & 0x3F, bits & (1 << 212) - 1)))
-            elif len(words) == 9 and len(words[8]) == 64 and words[8].isalnum():
-                rows.append((words[0], calendar_s(" ".join(words[1:7])), Message.from_frame(int(words[8], 16) >> 6)))
+            elif len(words) in (9, 11) and len(words[-1]) == 64 and words[-1].isalnum():  # newer logs add two words
+                rows.append((words[0], calendar_s(" ".join(words[1:7])), Message.from_frame(int(words[-1], 16) >> 6)))
             elif words:
                 raise ValueError("not a message")
         except ValueError:
             unreadable.append(at)
     if unreadable:
         _log.warning("%s: %d lines are damaged, the first is line %d", content.path, len(unreadable), unreadable[0])
+    if len({prn for prn, _, _ in rows}) > 1:
+        _log.warning("%s holds several satellites' messages: only those of the first are used", content.path)
     return sorted(((gps_s, message) for prn, gps_s, message in rows if prn == rows[0][0]), key=lambda row: row[0])

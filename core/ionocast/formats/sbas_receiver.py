@@ -14,6 +14,7 @@ from ionocast.sbas.points import BANDS, place_number
 
 _MASK_TIMEOUT_S = 1200
 _DO_NOT_USE_SERVICE = 0  # the message type
+_DEAF_S = 60  # after that message
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,19 +44,25 @@ class LogReceiver:
 
     def __init__(self, messages: list[Stamped]) -> None:
         self._messages, self._times_s = messages, [gps_s for gps_s, _ in messages]
-        self._heard = 0
+        self._start_at(0)
+
+    def _start_at(self, message: int) -> None:
+        self._heard = message
         self._bands: dict[tuple[int, int], _Band] = {}  # by IODI and band
-        self._iodi, self._degradation = 0, Degradation()
+        self._iodi, self._degradation, self._deaf_until_gps_s = 0, Degradation(), -np.inf
 
     def grid_at(self, gps_s: float) -> HeardGrid | None:
         """None if no delay is in force."""
         due = bisect.bisect_right(self._times_s, gps_s)
         oldest = bisect.bisect_left(self._times_s, gps_s - _MASK_TIMEOUT_S - GRID_TIMEOUT_S)
         if not oldest <= self._heard <= due:
-            self._heard, self._bands = oldest, {}
+            self._start_at(oldest)
         for heard_gps_s, message in self._messages[self._heard : due]:
             self._hear(heard_gps_s, message)
         self._heard = due
+        return self._grid(gps_s)
+
+    def _grid(self, gps_s: float) -> HeardGrid | None:
         held = sorted(
             (band, one) for (iodi, band), one in self._bands.items()
             if iodi == self._iodi and gps_s - one.heard_gps_s <= _MASK_TIMEOUT_S
@@ -80,8 +87,8 @@ class LogReceiver:
         if message.kind == DEGRADATION:
             self._degradation = message.degradation()
         elif message.kind == _DO_NOT_USE_SERVICE:
-            self._bands = {}
-        elif message.kind in (MASK, DELAYS):
+            self._bands, self._deaf_until_gps_s = {}, gps_s + _DEAF_S
+        elif message.kind in (MASK, DELAYS) and gps_s >= self._deaf_until_gps_s:
             fields = message.fields()
             key = fields["iodi"][0], fields["band"][0]
             known = self._bands.get(key)

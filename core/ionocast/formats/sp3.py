@@ -28,7 +28,7 @@ def parse_sp3(content: Content) -> Orbits:
                 gps_s = calendar_s(line[1:]) - _AHEAD_OF_GPS_S.get(scale, 0)
                 gps_s = from_utc(to_calendar(gps_s)) if scale in ("UTC", "GLO") else gps_s
             elif line.startswith("P") and line[1:2] in f" {SYSTEM_LETTERS}":
-                if len(line) < 46 or np.isnan(gps_s):
+                if (len(line) < 60 and len(line.rstrip()) != 46) or np.isnan(gps_s):
                     raise ValueError("cut off, or without a time")
                 sat = satellite_id((line[1].strip() or "G") + line[2:4])
                 rows.append((sat, gps_s, *(number(line[start : start + 14], np.nan) for start in (4, 18, 32, 46))))
@@ -36,6 +36,8 @@ def parse_sp3(content: Content) -> Orbits:
             unreadable.append(at)
     if unreadable:
         _log.warning("%s: %d lines cannot be read, the first is line %d", content.path, len(unreadable), unreadable[0])
+    elif not content.data.rstrip().endswith(b"EOF"):
+        _log.warning("%s is cut off: it has no EOF line", content.path)
     table = np.array(rows).reshape(-1, 6)
     farthest_km = abs(table[:, 2:5]).max(1, initial=0)
     table = table[(farthest_km > 3000) & (farthest_km < 100_000)]  # zeros mean "unknown"

@@ -9,7 +9,7 @@ import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
 from ionocast.errors import InputError
-from ionocast.formats.bias_files import parse_biases
+from ionocast.formats.bias_files import ABSOLUTE, stated_biases
 from ionocast.formats.files import Content, Kind, open_file
 from ionocast.formats.ionex import parse_ionex
 from ionocast.formats.ntrip_reply import parse_source_table, recorded_body
@@ -23,7 +23,7 @@ from ionocast.gnss.geodesy import to_geodetic
 from ionocast.gnss.observations import Recording
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import System, satellite_name
-from ionocast.gnss.signals import pair_name, signal_name
+from ionocast.gnss.signals import signal_name
 from ionocast.gnss.time import to_iso
 
 Summary = dict[str, Any]
@@ -44,24 +44,13 @@ def _details(content: Content, date: date | None) -> Summary:
         case Kind.SP3 | Kind.NAVIGATION:
             return _orbits(parse_orbits(content))
         case Kind.IONEX:
-            maps = parse_ionex(content)
-            area = [float(axis[end]) for end in (0, -1) for axis in (maps.lon_deg, maps.lat_deg)]
-            return {
-                "maps": len(maps.gps_s),
-                **_span(maps.gps_s),
-                "area_deg": area,
-                "shell_height_m": maps.shell_height_m,
-            }
+            return _maps(content)
         case Kind.BIAS_SINEX | Kind.CODE_DCB:
-            biases = parse_biases(content)
-            pairs, stations = sorted(map(pair_name, set(biases.pair))), len(set(biases.station) - {""})
-            return {"pairs": pairs, "stations": stations, "satellites": _names(biases.sat[biases.station == ""])}
+            return _biases(content)
         case Kind.SBAS_LOG:
             log = parse_sbas_log(content)
-            return {
-                "messages": _tally([message.kind for _, message in log]),
-                **_span(np.array([row[0] for row in log])),
-            }
+            times_s, messages = np.array([gps_s for gps_s, _ in log]), [message.kind for _, message in log]
+            return {"messages": _tally(messages), **_span(times_s)}
         case Kind.SOURCE_TABLE:
             sources = parse_source_table(content.data.decode("latin-1"))
             return {"mounts": len(sources), "dual_frequency_mounts": sum(source.is_usable for source in sources)}
@@ -98,6 +87,23 @@ def _rtcm(content: Content, date: date | None) -> Summary:
         return summary
     counts = {"cells": whole.counts["cells"], "malformed_messages": whole.counts["malformed"]}
     return _observations(whole.recording) | summary | counts | {"ephemerides": _orbits(whole.orbits)["records"]}
+
+
+def _maps(content: Content) -> Summary:
+    maps = parse_ionex(content)
+    area_deg = [float(axis[end]) for end in (0, -1) for axis in (maps.lon_deg, maps.lat_deg)]
+    return {"maps": len(maps.gps_s), **_span(maps.gps_s), "area_deg": area_deg, "shell_height_m": maps.shell_height_m}
+
+
+def _biases(content: Content) -> Summary:
+    stated = stated_biases(content)
+    pairs = {(one.first, one.second) for one in stated}
+    return {
+        "biases": len(stated),
+        "codes": sorted("-".join(f"C{signal_name(one)}" for one in pair if one != ABSOLUTE) for pair in pairs),
+        "stations": len({one.station for one in stated} - {""}),
+        "satellites": _names(np.array([one.sat for one in stated if not one.station], int)),
+    }
 
 
 def _orbits(orbits: Orbits) -> Summary:

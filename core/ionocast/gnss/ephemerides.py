@@ -1,5 +1,6 @@
 """Broadcast orbits and clocks. Times are GPS seconds for every system, and angles are radians."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
@@ -15,6 +16,16 @@ NO_RECORD = -1
 Record = dict[str, Any]
 """One ephemeris, by the names of its table's columns."""
 
+# How long before and after its reference time a record serves. Beyond that, errors soon grow to tens of metres.
+_REACH_H: dict[int, tuple[float, float]] = {
+    System.GPS: (2, 2),
+    System.GLONASS: (0.5, 0.5),
+    System.GALILEO: (1, 3),
+    System.BEIDOU: (1, 2),
+    System.QZSS: (2, 2),
+}
+_EARLIEST_S, _LATEST_S = 3600 * np.array([_REACH_H.get(system, (0, 0)) for system in (0, *System)]).T + 60
+
 
 def is_healthy(sat: int, health: int) -> bool:
     """Of QZSS's six health bits only the first counts: the others also mark signals that are simply switched off."""
@@ -26,7 +37,7 @@ def checked(record: Record) -> Record:
     if "sqrt_a" in record:
         plausible = 4000 < record["sqrt_a"] < 8000 and 0 <= record["e"] < 0.5 and abs(record["iode"]) < 1e4
     else:
-        plausible = 2e7 < max(map(abs, record["position_m"])) * 1.8 < 6e7 and -7 <= record["channel"] <= 13
+        plausible = 2.4e7 < math.hypot(*record["position_m"]) < 2.7e7 and -7 <= record["channel"] <= 13
     if not plausible:
         raise ValueError("not the orbit of a navigation satellite")
     return record
@@ -46,8 +57,7 @@ class Ephemerides(Columns):
     sent_gps_s: FloatArray  # when it was first broadcast or heard
     healthy: BoolArray
 
-    LONGEST_AGE_S: ClassVar[float] = 4 * 3600
-    LEAD_S: ClassVar[float] = 0
+    LEAD_S: ClassVar[float] = 0  # how long before its reference time a record takes over from the last
 
     @classmethod
     def of(cls, records: list[Record]) -> Self:
@@ -73,7 +83,8 @@ class Ephemerides(Columns):
         after = np.searchsorted(timeline(self.sat, self.toe_gps_s), timeline(sat, gps_s + self.LEAD_S), "right")
         row = np.full(len(sat), NO_RECORD)
         for candidate in (np.minimum(after, len(self) - 1), np.maximum(after - 1, 0)):
-            fits = (self.sat[candidate] == sat) & (abs(gps_s - self.toe_gps_s[candidate]) <= self.LONGEST_AGE_S)
+            age_s = gps_s - self.toe_gps_s[candidate]
+            fits = (self.sat[candidate] == sat) & (age_s >= -_EARLIEST_S[sat // 100]) & (age_s <= _LATEST_S[sat // 100])
             row = np.where(fits, candidate, row)
         sent = timeline(self.sat, self.sent_gps_s)
         order = np.argsort(sent, kind="stable")
@@ -155,7 +166,6 @@ class GlonassEphemerides(Ephemerides):
     velocity_m_s: FloatArray
     lunisolar_m_s2: FloatArray
 
-    LONGEST_AGE_S: ClassVar[float] = 2700
     LEAD_S: ClassVar[float] = 900
 
     def states(self, gps_s: FloatArray) -> FloatArray:

@@ -12,7 +12,7 @@ from ionocast.gnss.satellites import SATELLITE_SLOTS
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
 
 _NODES = 10
-_REACH_S = 960.0  # a daily file ends up to 15 minutes before its day does
+_LONGEST_STEP_S = 900.0
 _LONGEST_WINDOW_S = 5 * 3600.0
 
 
@@ -54,8 +54,11 @@ class PreciseOrbits(Columns):
             total_m += term[:, None] * self.position_m.take(start + node, axis=0)
             norm, nearest_s = norm + term, np.minimum(nearest_s, abs(apart_s))
         last = start + _NODES - 1
-        known = (self.sat[start] == sat) & (self.sat[last] == sat) & (nearest_s <= _REACH_S)
-        known &= self.gps_s[last] - self.gps_s[start] <= _LONGEST_WINDOW_S
+        # A daily file ends one step before its day does, and further out the polynomial runs wild.
+        window_s = self.gps_s[last] - self.gps_s[start]
+        reach_s = np.minimum(window_s / (_NODES - 1), _LONGEST_STEP_S) + 60
+        known = (self.sat[start] == sat) & (self.sat[last] == sat) & (nearest_s <= reach_s)
+        known &= window_s <= _LONGEST_WINDOW_S
         return total_m / np.where(known, norm, np.nan)[:, None]
 
     def clocks_s(self, sat: IntArray, gps_s: FloatArray) -> FloatArray:
