@@ -26,6 +26,13 @@ def compiled(function: _Function) -> _Function:
         return cast(_Function, numba.njit(nogil=True)(function))
 
 
+def inner(function: _Function) -> _Function:
+    """A helper of compiled loops. Numba compiles it once, not once for each constant that it is called with."""
+    from numba.extending import register_jitable
+
+    return cast(_Function, register_jitable(function))
+
+
 @dataclass(frozen=True, eq=False)
 class Columns:
     """A table whose fields are arrays with one entry per row."""

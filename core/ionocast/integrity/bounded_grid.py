@@ -9,7 +9,7 @@ from ionocast.gnss.sightlines import zeniths
 from ionocast.gnss.signals import L1_M_PER_TECU
 from ionocast.integrity.give import Evidence, Neighbourhood, give_terms_tecu
 from ionocast.integrity.monitor import Checks, raise_bounds, vertical_roti
-from ionocast.integrity.storm import irregular_points
+from ionocast.integrity.storm import irregular_points, irregular_rays
 from ionocast.model.estimator import Estimator
 from ionocast.model.grid_fit import fit_to_model, krige
 from ionocast.model.service_area import ServiceArea
@@ -57,12 +57,14 @@ def bounded_grid(blank: Grid, area: ServiceArea, estimator: Estimator, samples: 
     else:
         vtec_tecu = np.maximum((start_tecu + end_tecu) / 2, 0)
 
+    roti_tecu_min = vertical_roti(samples)
+    sigma_tecu = np.sqrt(estimator.model_noise_tecu2(samples, model_tecu) + variance_tecu2)
     evidence = Evidence(
         footprints=footprints,
         miss_tecu=np.nan_to_num(stec_tecu / obliquity - footprints.interpolate(vtec_tecu)),
-        surprise=(stec_tecu - model_tecu) / np.sqrt(estimator.model_noise_tecu2(samples, model_tecu) + variance_tecu2),
+        irregular=irregular_rays(roti_tecu_min, (stec_tecu - model_tecu) / sigma_tecu),
         variance_tecu2=vertical_tecu2,
-        roti_tecu_min=vertical_roti(samples),
+        roti_tecu_min=roti_tecu_min,
     )
     around = Neighbourhood(area, evidence)
     filter_tecu = estimator.sigma_tecu(zeniths(area.lat_deg, area.lon_deg), middle_gps_s)

@@ -21,6 +21,7 @@ CODE_NOISE_LIMIT_TECU = 9.0  # at the zenith; geodetic receivers show 1 to 4
 _VERDICTS_TO_SET_ASIDE, _VERDICTS_TO_TAKE_BACK = 2, 6
 _JUMP_SIGMAS, _SMALLEST_JUMP_TECU = 4.0, 4.0
 _NEW_ARC_S = 900
+_TELLING_ELEVATION_DEG = 15.0
 _REVIEWED_S = 120
 
 
@@ -83,9 +84,9 @@ def _findings(samples: Samples) -> dict[int, str]:
 def reopen_jumped_biases(estimator: Estimator, samples: Samples, names: dict[int, str]) -> Iterator[Event]:
     """Estimate afresh each bias whose rays have all restarted their arcs and all moved by the same amount."""
     stec_tecu, variance_tecu2 = estimator.calibrate(samples)
-    samples, stec_tecu, variance_tecu2 = (
-        column[np.isfinite(stec_tecu)] for column in (samples, stec_tecu, variance_tecu2)
-    )
+    # A rising satellite has only new arcs, and low rays that one patch of ionosphere can move together.
+    telling = np.isfinite(stec_tecu) & (samples.elevation_deg > _TELLING_ELEVATION_DEG)
+    samples, stec_tecu, variance_tecu2 = (column[telling] for column in (samples, stec_tecu, variance_tecu2))
     model_tecu = estimator.map.stec_tecu(samples, samples.gps_s)
     innovation_tecu = stec_tecu - model_tecu
     sigma_tecu = np.sqrt(variance_tecu2 + estimator.model_noise_tecu2(samples, model_tecu))

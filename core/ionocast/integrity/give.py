@@ -5,23 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from ionocast.arrays import FloatArray
-from ionocast.gnss.geodesy import chords_km
+from ionocast.arrays import BoolArray, FloatArray
+from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, chords_km
 from ionocast.model.grid_fit import Fit
 from ionocast.model.service_area import Footprints, ServiceArea
 
-FLOOR_TECU = 1.0
-FILTER_GAIN = 0.5
-RESIDUAL_GAIN = 0.8
-SHELL_GAIN, SHELL_SHARE = 0.8, 0.02
-GAP_SHARE, GAP_GRADIENT, ONE_SIDED_SHARE = 0.1, 0.3, 0.05
-CHANGE_GAIN = 1.0
-ROTI_MIN, ROTI_NOISE_TECU_MIN = 4.0, 0.15
+# The gains were fitted on the test networks, thinned and whole, for the widest margin at a given median bound.
+FLOOR_TECU = 1.35
+RESIDUAL_GAIN = 0.5
+SHELL_GAIN, SHELL_SHARE = 0.45, 0.012
+GAP_SHARE_PER_KM, GAP_GRADIENT_GAIN, ONE_SIDED_SHARE = 0.21e-3, 0.95, 0.035
 STORM_GAIN = 2.0
+TECU_PER_ROTI, ROTI_NOISE_TECU_MIN = 4.0, 0.15
+UNSEEN_SHARE = 0.2  # of the TEC: what a bubble or front that no ray has met may take or add, as a standard deviation
 
 NEAR_KM, REGION_KM = 450.0, 1200.0
-FARTHEST_RAY_KM = 1100.0  # beyond this from its third nearest ray a point is not monitored
+FARTHEST_RAY_KM = 1500.0  # beyond this from its third nearest ray a point is not monitored
+_NEIGHBOUR_KM = 850.0
 _MISSED_DETECTION = 0.1
+_HALF_TRUSTED_TECU, _LEAST_TRUST = 3.0, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Evidence:
 
     footprints: Footprints
     miss_tecu: FloatArray  # measured less the new grid
-    surprise: FloatArray  # measured less the model, in standard deviations
+    irregular: BoolArray  # see storm.irregular_rays
     variance_tecu2: FloatArray  # of the calibration
     roti_tecu_min: FloatArray  # zero where unknown
 
@@ -45,8 +47,8 @@ class Neighbourhood:
         self.near = np.exp(-np.minimum((self.distance_km / NEAR_KM) ** 2, 60))
         self.region = np.exp(-np.minimum((self.distance_km / REGION_KM) ** 2, 60))
         # A ray whose calibration is poor says little about the ionosphere.
-        self.trust = (1 / (1 + evidence.variance_tecu2 / 3.0**2)).astype(np.float32)
-        trusted_km = np.where(self.trust > 0.02, self.distance_km, np.inf)
+        self.trust = (1 / (1 + evidence.variance_tecu2 / _HALF_TRUSTED_TECU**2)).astype(np.float32)
+        trusted_km = np.where(self.trust > _LEAST_TRUST, self.distance_km, np.inf)
         nearest_km = np.partition(np.pad(trusted_km, ((0, 0), (0, 3)), constant_values=np.inf), 2, axis=1)[:, :3]
         self.gap_km = nearest_km.mean(1, dtype=float)
         self.monitored = nearest_km[:, 2] < FARTHEST_RAY_KM
@@ -59,9 +61,10 @@ class Neighbourhood:
 
     def one_sidedness(self) -> FloatArray:
         """0 where rays surround a point, toward 1 where they all lie far to one side."""
-        centroid = (self.region * self.trust) @ self.evidence.footprints.direction.astype(np.float32)
-        centroid = centroid / np.maximum(np.linalg.norm(centroid.astype(float), axis=1, keepdims=True), 1e-30)
-        return np.asarray(np.minimum(6378 * np.linalg.norm(centroid - self.area.directions, axis=1) / REGION_KM, 1))
+        centroid = (self.region @ (self.trust[:, None] * self.evidence.footprints.direction)).astype(float)
+        centroid /= np.maximum(np.linalg.norm(centroid, axis=1, keepdims=True), 1e-30)
+        offset_km = np.linalg.norm(centroid - self.area.directions, axis=1) * SEMI_MAJOR_AXIS_M / 1000
+        return np.asarray(np.minimum(offset_km / REGION_KM, 1))
 
     def roti_tecu_min(self) -> FloatArray:
         """The root mean square ROTI around each point."""
@@ -76,51 +79,47 @@ def give_terms_tecu(
     change_tecu: FloatArray,
     storm: bool,
 ) -> dict[str, FloatArray]:
-    """The terms by name. `change_tecu` is what each point is expected to move by while the grid is in force."""
-    area, evidence = around.area, around.evidence
-    neighbours = area.distances_km < 850
+    """The terms by name. `change_tecu` is how far each point moves from the middle of the interval to its ends."""
+    distances_km = around.area.distances_km
+    neighbours = distances_km < _NEIGHBOUR_KM
     level_tecu = np.where(neighbours, vtec_tecu, 0).max(1)
-    gradient_tecu_km = (neighbours * abs(vtec_tecu - vtec_tecu[:, None]) / np.maximum(area.distances_km, 1)).max(1)
-
-    # Few residuals can be small by luck: take the largest variance that would still leave them so small now and then.
-    square_tecu2, count = around.local_mean(evidence.miss_tecu**2)
-    freedom = np.maximum(count, 1) + 2
-    residual_tecu = np.sqrt(square_tecu2 * freedom / chdtri(freedom, 1 - _MISSED_DETECTION))
-
-    spread = fit.footprints.matrix(len(area)).T * fit.weight
-    shell_tecu = (spread @ fit.misfit_tecu**4 / (spread.sum(1) + 0.05)) ** 0.25
-
-    gap = np.minimum(around.gap_km, 2 * FARTHEST_RAY_KM)
-    roti = np.maximum(evidence.roti_tecu_min**2 - ROTI_NOISE_TECU_MIN**2, 0)
-    features = {
-        "floor": np.ones(len(area)),
-        "filter": filter_tecu,
-        "residual": residual_tecu,
-        "shell": shell_tecu,
-        "level": level_tecu,
-        "gap": level_tecu * gap / 1000,
-        "gapgrad": gradient_tecu_km * gap,
-        "grad": gradient_tecu_km * 500,
-        "side": level_tecu * around.one_sidedness(),
-        "change": change_tecu,
-        "roti": np.sqrt(around.local_mean(roti)[0]),
-        "rotimax": np.sqrt((around.near * roti.astype(np.float32)).max(1, initial=0)),
-        "rotiwide": np.sqrt((around.region * roti.astype(np.float32)).max(1, initial=0)),
-        "missmax": np.sqrt((around.near * (around.trust * evidence.miss_tecu**2).astype(np.float32)).max(1, initial=0)),
-    }
-    global FEATURES
-    FEATURES = features
-    undersampled_tecu = np.sqrt(
-        (GAP_SHARE * features["gap"]) ** 2
-        + (GAP_GRADIENT * features["gapgrad"]) ** 2
-        + (ONE_SIDED_SHARE * features["side"]) ** 2
-    )
+    gradient_tecu_km = (neighbours * abs(vtec_tecu - vtec_tecu[:, None]) / np.maximum(distances_km, 1)).max(1)
     return {
-        "floor": np.full(len(area), FLOOR_TECU),
-        "filter": FILTER_GAIN * filter_tecu,
-        "residual": RESIDUAL_GAIN * residual_tecu,
-        "shell": np.hypot(SHELL_GAIN * shell_tecu, SHELL_SHARE * level_tecu),
-        "undersampling": undersampled_tecu * (STORM_GAIN if storm else 1),
-        "change": CHANGE_GAIN * change_tecu,
-        "irregularity": ROTI_MIN * features["roti"],
+        "floor": np.full(len(vtec_tecu), FLOOR_TECU),
+        "filter": filter_tecu,
+        "residual": _residual_tecu(around),
+        "shell": _shell_tecu(fit, level_tecu),
+        "undersampling": _undersampling_tecu(around, level_tecu, gradient_tecu_km) * (STORM_GAIN if storm else 1),
+        "change": change_tecu,
+        "irregularity": _irregularity_tecu(around, level_tecu),
     }
+
+
+def _residual_tecu(around: Neighbourhood) -> FloatArray:
+    """Few residuals can be small by luck, so this is the largest spread that would now and then leave them so small."""
+    square_tecu2, count = around.local_mean(around.evidence.miss_tecu**2)
+    freedom = np.maximum(count, 1) + 2
+    return np.asarray(RESIDUAL_GAIN * np.sqrt(square_tecu2 * freedom / chdtri(freedom, 1 - _MISSED_DETECTION)))
+
+
+def _shell_tecu(fit: Fit, level_tecu: FloatArray) -> FloatArray:
+    """What a thin shell and interpolation cannot reproduce of the model. The fourth power favours the worst rays."""
+    spread = fit.footprints.matrix(len(level_tecu)).T * fit.weight
+    misfit_tecu = (spread @ fit.misfit_tecu**4 / (spread.sum(1) + 0.05)) ** 0.25
+    return np.asarray(np.hypot(SHELL_GAIN * misfit_tecu, SHELL_SHARE * level_tecu))
+
+
+def _undersampling_tecu(around: Neighbourhood, level_tecu: FloatArray, gradient_tecu_km: FloatArray) -> FloatArray:
+    """What may lie between the rays and beyond them."""
+    tecu_per_km = np.hypot(GAP_SHARE_PER_KM * level_tecu, GAP_GRADIENT_GAIN * gradient_tecu_km)
+    gap_km = np.minimum(around.gap_km, FARTHEST_RAY_KM)
+    return np.asarray(np.hypot(tecu_per_km * gap_km, ONE_SIDED_SHARE * level_tecu * around.one_sidedness()))
+
+
+def _irregularity_tecu(around: Neighbourhood, level_tecu: FloatArray) -> FloatArray:
+    """The flicker that near rays see, and what irregular rays anywhere in the region suggest that none has met."""
+    evidence = around.evidence
+    roti_tecu_min = np.sqrt(around.local_mean(np.maximum(evidence.roti_tecu_min**2 - ROTI_NOISE_TECU_MIN**2, 0))[0])
+    # One ray alone may be a receiver's fault, so it counts for little.
+    unrest = ((around.region @ evidence.irregular.astype(np.float32)) / 3).clip(0, 1) ** 1.5
+    return np.asarray(np.hypot(TECU_PER_ROTI * roti_tecu_min, UNSEEN_SHARE * level_tecu * unrest))

@@ -5,21 +5,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocast.arrays import BoolArray
+from ionocast.arrays import BoolArray, FloatArray
 from ionocast.integrity.give import Neighbourhood
 from ionocast.products import Event
 
 ROTI_TRIP_TECU_MIN = 0.7
-SURPRISE_TRIP = 3.0
+RESIDUAL_TRIP_SIGMAS = 5.0
+TRIP_REACH_KM = 700.0
 STORM_BEGINS_SHARE, STORM_ENDS_SHARE = 0.25, 0.08
 _UPDATES_TO_BEGIN, _UPDATES_TO_END, _UPDATES_TO_CALM = 2, 12, 6
 
 
+def irregular_rays(roti_tecu_min: FloatArray, residual_sigmas: FloatArray) -> BoolArray:
+    """Rays that flicker, or disagree with the model far more than their noise allows."""
+    return (roti_tecu_min > ROTI_TRIP_TECU_MIN) | (abs(residual_sigmas) > RESIDUAL_TRIP_SIGMAS)
+
+
 def irregular_points(around: Neighbourhood) -> BoolArray:
-    """Where the rays flicker, or disagree with the model far more than their noise allows."""
-    chi_square = around.local_mean(np.minimum(around.evidence.surprise**2, 100))[0]
-    tripped = (around.roti_tecu_min() > ROTI_TRIP_TECU_MIN) | (chi_square > SURPRISE_TRIP**2)
-    return np.asarray(tripped & around.monitored)
+    """Where two or more near rays are irregular."""
+    near = around.distance_km[:, around.evidence.irregular] < TRIP_REACH_KM
+    return np.asarray((near.sum(1) >= 2) & around.monitored)
 
 
 @dataclass

@@ -20,9 +20,9 @@ from ionocast.network.samples import Samples
 # Vertical structure that the harmonics cannot follow, as measurement noise
 NOISE_TECU, NOISE_SHARE = 0.5, 0.03
 UNTRACKED_LEVEL_INFLATION = 4.0  # a levelling error that is no state comes back update after update
-LEAST_VTEC_TECU = 1.0
-GAIN_RATE = 0.0
-GAIN_LIMITS = 0.25, 9.0
+LEAST_VTEC_TECU = 0.3
+GAIN_RATE = 0.03
+GAIN_LIMITS = 0.7, 25.0
 
 
 @dataclass(eq=False)
@@ -142,6 +142,8 @@ class Estimator:
         if too_low.any():
             constraint = np.pad(vertical[too_low], ((0, 0), (0, len(kalman.keys) - states)))
             kalman.nudge(constraint, np.full(too_low.sum(), LEAST_VTEC_TECU), 1.0)
+        if self.settings.plasmasphere and kalman.mean[states - 1] < 0:  # a storm can drive it there
+            kalman.nudge(np.eye(1, len(kalman.keys), states - 1), np.zeros(1), 1e-6)
         self.level_tecu = max(3.0, float(np.mean(vertical @ kalman.mean[:states])))
 
     def _adapt(self, correction: FloatArray, expected_square: FloatArray) -> None:

@@ -22,9 +22,9 @@ from ionocast.network.samples import Samples
 USER_SPACING_DEG = 3.5
 USER_REACH_KM = 400.0
 USER_MASK_DEG = 5.0
-CLOCK_SHARE = 0.35  # an error common to a user's rays falls on its clock, so that much of it is not counted
-SBAS_SYSTEMS, OTHER_SYSTEMS_WEIGHT = (System.GPS, System.GALILEO), 0.2  # most receivers use the first two
-STIFFNESS = 0.2
+CLOCK_SHARE = 0.3  # an error common to a user's rays falls on its clock, so that much of it is not counted
+SBAS_SYSTEMS, OTHER_SYSTEMS_WEIGHT = (System.GPS, System.GALILEO), 0.05  # most receivers use the first two
+STIFFNESS = 0.4
 STIFFNESS_RANGE_KM = 1500.0
 LOCAL_SIGMA = 1.5  # of the structure that the model misses, over that of the part which the grid must miss too
 LOCAL_RANGE_KM = 400.0

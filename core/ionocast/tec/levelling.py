@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, IntArray, compiled
+from ionocast.arrays import FloatArray, IntArray, compiled, inner
 from ionocast.tec.memory import Records
 from ionocast.tec.rays import EPOCH_S
 
@@ -14,6 +14,7 @@ _FIRST_CODE_SAMPLES = 30.0
 _CODE_MEMORY_SAMPLES = 300.0
 _OUTLIER_SIGMAS = 4.0
 _ROTI_SAMPLES = 5.0  # an exponential memory this long weighs the past as a five-minute window does
+_LARGEST_FIRST_MISS_TECU_MIN = 1.0
 _ROTI_GAP_S = 330.0
 
 
@@ -79,9 +80,12 @@ def _level(
         result[3, row] = np.sqrt(peers.code_noise_tecu2)
 
 
-@compiled
+@inner
 def _follow_rate(own: Any, rate_tecu_min: float) -> None:
     own.rates += 1
     gain, miss = 1 / min(own.rates, _ROTI_SAMPLES), rate_tecu_min - own.rate_tecu_min
+    if own.rates > 2:  # one slip that got through must not pass for irregularity; the real thing keeps coming
+        limit = _LARGEST_FIRST_MISS_TECU_MIN + 3 * np.sqrt(own.rate_tecu2_min2)
+        miss = min(max(miss, -limit), limit)
     own.rate_tecu_min += gain * miss
     own.rate_tecu2_min2 = (1 - gain) * (own.rate_tecu2_min2 + gain * miss**2)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray, compiled
+from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray, compiled, inner
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, tecu_per_m
 from ionocast.tec.memory import Records
 
@@ -121,7 +121,7 @@ def _cut(
     return slips
 
 
-@compiled
+@inner
 def _code_says_slip(own: Any, wide_lane_miss: float, offset_miss_tecu: float, phase_is_restless: bool) -> bool:
     """While the phase is smooth a slip could do little harm, so multipath must not be taken for one."""
     sigmas, least_cycles = (3.0, 0.7) if phase_is_restless else (5.0, 1.5)
@@ -130,7 +130,7 @@ def _code_says_slip(own: Any, wide_lane_miss: float, offset_miss_tecu: float, ph
     return bool(abs(wide_lane_miss) > wide_lane_limit or abs(offset_miss_tecu) > offset_limit_tecu)
 
 
-@compiled
+@inner
 def _is_step(own: Any, now_s: float, phase_tecu: float, limit_tecu: float) -> bool:
     """Whether the phase jumped once and then went on as before, which is what a slip does."""
     jump_tecu = own.held_phase_tecu - own.phase_tecu - own.rate_tecu_s * (own.held_s - own.last_s)
@@ -139,7 +139,7 @@ def _is_step(own: Any, now_s: float, phase_tecu: float, limit_tecu: float) -> bo
     return bool(smaller_tecu < max(0.6 * limit_tecu, 0.1 * larger_tecu))
 
 
-@compiled
+@inner
 def _extend(
     own: Any, elapsed_s: float, noise_tecu: float, miss_tecu: float, wide_lane_miss: float, offset_miss_tecu: float
 ) -> None:

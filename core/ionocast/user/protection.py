@@ -68,9 +68,11 @@ def protection_levels(
     solvable = (satellites >= 4) & (np.linalg.det(normal) > 1e-12 * normal[:, 3, 3] ** 4)
     covariance = np.full((fixes, 4, 4), np.nan)
     covariance[solvable] = np.linalg.inv(normal[solvable])
-    east, north, across = covariance[:, 0, 0], covariance[:, 1, 1], covariance[:, 0, 1]
+    return Protection(satellites, *levels_m(covariance), np.einsum("fij,fj->fi", covariance, right))
+
+
+def levels_m(covariance_m2: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The horizontal and vertical protection level of each covariance matrix that begins with east, north and up."""
+    east, north, across = covariance_m2[:, 0, 0], covariance_m2[:, 1, 1], covariance_m2[:, 0, 1]
     major_m = np.sqrt((east + north) / 2 + np.hypot((east - north) / 2, across))
-    error_m = np.einsum("fij,fj->fi", covariance, right)
-    return Protection(
-        satellites, _HORIZONTAL_SIGMAS * major_m, _VERTICAL_SIGMAS * np.sqrt(covariance[:, 2, 2]), error_m
-    )
+    return _HORIZONTAL_SIGMAS * major_m, _VERTICAL_SIGMAS * np.sqrt(covariance_m2[:, 2, 2])
