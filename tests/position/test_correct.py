@@ -16,7 +16,7 @@ from ionocast.user.single_frequency import remove_ionosphere
 from tests.support.fixes import USER, GridIonosphere, nmea_log, simulated_fixes
 from tests.support.needs import run_ionocast
 from tests.support.service import running_service
-from tests.support.updates import make_grid, make_update
+from tests.support.updates import make_alert, make_grid, make_update
 
 GRID = make_grid()
 SPAN = GRID.gps_s - 60, GRID.gps_s + 300
@@ -96,7 +96,27 @@ def test_a_loss_of_lock_in_a_row_that_is_left_out_is_not_lost():
     observed = DELAYED.recordings(GRID.gps_s, GRID.gps_s + 120)[0].observations[::2]
     slipped = replace(observed, lost_lock=(observed.gps_s == GRID.gps_s + 30) & (observed.sat == observed.sat[0]))
     corrected, _ = remove_ionosphere(
-        Recording(USER, slipped), DELAYED.orbits(*SPAN), lambda gps_s: None if gps_s == GRID.gps_s + 30 else GRID
+        Recording(USER, slipped),
+        DELAYED.orbits(*SPAN),
+        lambda gps_s: None if gps_s == GRID.gps_s + 30 else GRID,
+        extrapolate=False,
     )
     flagged = corrected[corrected.lost_lock]
     assert (flagged.gps_s.tolist(), flagged.sat.tolist()) == ([GRID.gps_s + 60], [observed.sat[0]])
+
+
+def test_rays_beyond_the_monitored_area_are_extrapolated_only_on_request_near_it_and_never_past_do_not_use():
+    recording, clean = (one.recordings(GRID.gps_s, GRID.gps_s + 1)[0] for one in (DELAYED, CLEAN))
+    recording, total = Recording(USER, recording.observations[::2]), len(clean.observations) // 2
+
+    def corrected(grid, extrapolate=True):
+        return remove_ionosphere(recording, DELAYED.orbits(*SPAN), lambda _: grid, extrapolate=extrapolate)
+
+    western = replace(GRID, givei=np.where(GRID.lon_deg > -55, 15, GRID.givei))
+    observations, outcomes = corrected(western)
+    assert outcomes["extrapolated"] >= 5 and outcomes["ok"] == len(corrected(western, False)[0]) < len(observations)
+    expected = clean.observations[::2][np.isin(clean.observations.sat[::2], observations.sat)]
+    assert 0.01 < abs(observations.code_m - expected.code_m).max() < 1
+    assert corrected(replace(GRID, givei=np.where(GRID.lon_deg > -85, 15, GRID.givei)))[1] == {"not_monitored": total}
+    forbidden = make_alert(western, points=np.flatnonzero(GRID.lon_deg == -55), do_not_use=True).grid
+    assert corrected(forbidden)[1]["extrapolated"] == 0

@@ -10,7 +10,7 @@ NETWORKS = {"CHPI": "southamerica-2020-303", "ZIMJ": "europe-2016-005"}
 COLD_START_S = 7200
 
 
-def position_errors_m(station, folder, until=None, interval_s=30):
+def position_errors_m(station, folder, until=None, interval_s=30, only=None):
     """The 3D RMS error of each method and its number of fixes, over the epochs that all of them solve."""
     network = shared_data(f"networks/{NETWORKS[station]}")
     (user,) = (path for path in (network / "users").iterdir() if path.name.upper().startswith(station))
@@ -32,10 +32,11 @@ def position_errors_m(station, folder, until=None, interval_s=30):
     }
     span = ["-ti", str(interval_s), *(["-te", *until.replace("-", "/").split("T")] if until else [])]
     solutions = {}
-    for name, (observations, options) in methods.items():
+    for name in only or methods:
+        observations, options = methods[name]
         week_s, positions_m = rnx2rtkp(folder, *span, observations, *files, pos1_sateph="precise", **options)
         solutions[name] = dict(zip(week_s.round(), positions_m, strict=True))
-    first_s = min(solutions["none"]) + COLD_START_S
+    first_s = min(solutions["Klobuchar"]) + COLD_START_S
     common = sorted(epoch for epoch in set.intersection(*map(set, solutions.values())) if epoch >= first_s)
     true_m = read_observations(raw).station.position_m
     return len(common), {

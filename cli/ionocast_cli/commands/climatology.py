@@ -6,11 +6,12 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from ionocast.arrays import BoolArray, FloatArray
+from ionocast.arrays import FloatArray
 from ionocast.climatology.fit import FittedClimatology, Scheme, SchemeComparison
 from ionocast.climatology.models import HIGHEST_FLUX_SFU, LOWEST_FLUX_SFU, Climatology
 from ionocast.errors import InputError
 from ionocast.formats.ionex import read_ionex
+from ionocast.gnss.box import Bbox
 from ionocast.gnss.geodesy import wrap_deg
 from ionocast.gnss.time import to_iso
 
@@ -31,13 +32,14 @@ def command(
     """Fit NeQuick-G or IRI to TEC maps, compare the four schemes, and fill in beyond the maps."""
     if flux_sfu is not None and not LOWEST_FLUX_SFU <= flux_sfu <= HIGHEST_FLUX_SFU:
         raise InputError(f"--flux-sfu must lie between {LOWEST_FLUX_SFU:.0f} and {HIGHEST_FLUX_SFU:.0f}")
+    measured, wanted = _box("--area", area), _box("--fill", fill)
     maps, comparison = read_ionex(ionex), SchemeComparison(model)
     lat_deg, lon_deg = (
         axis.ravel() for axis in np.meshgrid(maps.lat_deg, np.unique(wrap_deg(maps.lon_deg)), indexing="ij")
     )
-    inside = _inside("--area", area, lat_deg, lon_deg)
+    inside = measured.contains(lat_deg, lon_deg)
     lattice_deg = np.mgrid[-85:90:5, -180:180:5].reshape(2, -1).astype(float)
-    lattice_deg = lattice_deg[:, _inside("--fill", fill, *lattice_deg)]
+    lattice_deg = lattice_deg[:, wanted.contains(*lattice_deg)]
     fits: list[FittedClimatology] = []
     for gps_s in maps.gps_s.tolist():
         vtec_tecu = maps.vtec_tecu(np.full(inside.sum(), gps_s), lat_deg[inside], lon_deg[inside])
@@ -52,19 +54,15 @@ def command(
             table.write(_CSV_HEADER)
             for fitted in fits:
                 known_tecu = maps.vtec_tecu(np.full(lattice_deg.shape[1], fitted.gps_s), *lattice_deg)
-                lacking = np.isnan(known_tecu) | ~_inside("--area", area, *lattice_deg)
+                lacking = np.isnan(known_tecu) | ~measured.contains(*lattice_deg)
                 table.write(_rows(fitted, *lattice_deg[:, lacking]))
 
 
-def _inside(option: str, text: str, lat_deg: FloatArray, lon_deg: FloatArray) -> BoolArray:
+def _box(option: str, text: str) -> Bbox:
     try:
-        west, south, east, north = map(float, text.split(","))
-    except ValueError:
-        raise InputError(f"{option} takes four numbers, west,south,east,north, not {text!r}") from None
-    if not (-90 <= south <= north <= 90 and abs(west) <= 180 and abs(east) <= 180):
-        raise InputError(f"{option} needs longitudes within 180 and latitudes within 90, south first")
-    width_deg = east - west if east >= west else (east - west) % 360
-    return np.asarray(((lon_deg - west) % 360 <= width_deg) & (lat_deg >= south) & (lat_deg <= north))
+        return Bbox.parse(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
 
 
 def _print_table(comparison: SchemeComparison, flux_sfu: float | None) -> None:

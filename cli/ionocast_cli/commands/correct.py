@@ -23,6 +23,7 @@ from ionocast_cli.grid_sources import open_grids
 
 _COMMENT = "IONOSPHERE REMOVED BY IONOCAST: APPLY NO MODEL"
 _COPIED_LABELS = b"ANT # / TYPE", b"ANTENNA: DELTA H/E/N", b"MARKER TYPE", b"OBSERVER / AGENCY"
+_log = logging.getLogger(__name__)
 
 
 def command(
@@ -36,6 +37,9 @@ def command(
     weighting: Annotated[
         Weighting, typer.Option(help="For NMEA: how the receiver weights its ranges.")
     ] = Weighting.EQUAL,
+    extrapolate: Annotated[
+        bool, typer.Option(help="For RINEX: keep rays up to 1,000 km beyond the monitored area.")
+    ] = True,
     key: Annotated[str | None, typer.Option(envvar="IONOCAST_KEY", help="The service's API key.")] = None,
 ) -> None:
     """Remove the ionosphere from single-frequency observations, or from the positions in an NMEA log."""
@@ -55,29 +59,35 @@ def command(
             receiver = Receiver(bool(klobuchar_applied), weighting)
             _write_whole(out, correct_nmea(content.data.splitlines(keepends=True), known, grid_at, receiver))
         else:
-            _write_whole(out, _corrected_rinex(content, known, grid_at))
+            _write_whole(out, _corrected_rinex(content, known, grid_at, extrapolate))
 
 
-def _corrected_rinex(content: Content, orbits: Orbits, grid_at: GridSource) -> Iterator[bytes]:
+def _corrected_rinex(content: Content, orbits: Orbits, grid_at: GridSource, extrapolate: bool) -> Iterator[bytes]:
     parts = list(parse_observations(content, is_first_band))
     observed = Observations.concatenate([part.observations for part in parts])
     if not len(observed):
         raise InputError(f"{content.path}: it has no observations on L1, G1, E1 or B1")
-    corrected, outcomes = remove_ionosphere(Recording(parts[0].station, observed), orbits, grid_at)
+    corrected, outcomes = remove_ionosphere(
+        Recording(parts[0].station, observed), orbits, grid_at, extrapolate=extrapolate
+    )
+    comment = _COMMENT
+    if extrapolated := outcomes.pop("extrapolated", 0):
+        comment += "\nUNBOUNDED: SOME DELAYS ARE FROM BEYOND THE MONITORED AREA"
+        _log.warning("%d delays are extrapolated and unbounded: --no-extrapolate leaves them out", extrapolated)
     causes = ", ".join(f"{count} {cause}" for cause, count in outcomes.most_common() if cause != "ok")
     if not len(corrected):
         span = " to ".join(to_iso(gps_s) for gps_s in observed.gps_s[[0, -1]])
         raise InputError(f"{content.path}: none of its observations, from {span}, could be corrected: {causes}")
     if causes:
         left_out = len(observed) - len(corrected)
-        logging.getLogger(__name__).warning("%d of %d observations are left out: %s", left_out, len(observed), causes)
+        _log.warning("%d of %d observations are left out: %s", left_out, len(observed), causes)
     header = content.data[: content.data.find(b"END OF HEADER")].splitlines()
     copied = {
         label.decode(): line[:60].decode("latin-1") for line in header if (label := line[60:].strip()) in _COPIED_LABELS
     }
     epochs_s = np.unique(observed.gps_s)
     interval_s = float(np.median(np.diff(epochs_s))) if len(epochs_s) > 1 else 0.0
-    return observation_file(Recording(parts[0].station, corrected), interval_s, _COMMENT, copied)
+    return observation_file(Recording(parts[0].station, corrected), interval_s, comment, copied)
 
 
 def _write_whole(path: Path, pieces: Iterable[bytes]) -> None:

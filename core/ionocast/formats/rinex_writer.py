@@ -30,7 +30,7 @@ def header_start(kind: str, gps_s: float, comment: str) -> str:
     return (
         header_line(f"{3.04:9.2f}{'':11}{kind:<20}M", "RINEX VERSION / TYPE")
         + header_line(f"{'ionocast':<40}{to_calendar(gps_s):%Y%m%d %H%M%S} GPS", "PGM / RUN BY / DATE")
-        + header_line(comment, "COMMENT")
+        + "".join(header_line(line, "COMMENT") for line in comment.splitlines())
     )
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from ionocast.errors import InputError
 from ionocast.formats.navigation_writer import navigation_file
 from ionocast.formats.rinex_writer import observation_header, observation_records
-from ionocast.formats.rtcm.encoder import StationEncoder, time_message
+from ionocast.formats.rtcm.encoder import StationEncoder
 from ionocast.formats.rtcm.ephemerides import write_ephemerides
+from ionocast.formats.rtcm.times import time_message
 from ionocast.gnss.ephemerides import NO_RECORD
 from ionocast.gnss.observations import Observations, Recording
 from ionocast.gnss.orbits import Orbits

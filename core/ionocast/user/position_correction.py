@@ -19,9 +19,8 @@ from ionocast.sbas.grid import Grid
 from ionocast.user.interpolation import Corrections, Outcome, correct_rays
 from ionocast.user.positioning import range_weights
 from ionocast.user.protection import (
-    _HORIZONTAL_SIGMAS,
-    _VERTICAL_SIGMAS,
     ASSUMED_ORBIT_CLOCK_SIGMA_M,
+    levels_m,
     range_variance_m2,
 )
 from ionocast.user.ranges import first_frequency_hz
@@ -141,12 +140,6 @@ def _with_troposphere(weights: FloatArray, thinning: FloatArray) -> FloatArray:
     """A fix that is too high also had too little troposphere removed, by `thinning` of each range for each metre."""
     feedback = weights @ thinning[..., None]
     return np.asarray(weights + feedback * weights[:, 2:] / (1 - feedback[:, 2:]))
-
-
-def levels_m(covariance_m2: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The horizontal and vertical protection level of each covariance matrix in east, north and up."""
-    major_m2 = np.linalg.eigvalsh(np.nan_to_num(covariance_m2[:, :2, :2]))[:, 1] + 0 * covariance_m2[:, 0, 0]
-    return _HORIZONTAL_SIGMAS * np.sqrt(major_m2), _VERTICAL_SIGMAS * np.sqrt(covariance_m2[:, 2, 2])
 
 
 def correct_timed_rays(grid: Grid, gps_s: FloatArray, *ray: FloatArray) -> Corrections:

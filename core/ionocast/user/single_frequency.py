@@ -9,14 +9,15 @@ import numpy as np
 
 from ionocast.arrays import BoolArray, FloatArray
 from ionocast.errors import InputError
-from ionocast.gnss.geodesy import to_geodetic
+from ionocast.gnss.geodesy import chords_km, to_geodetic, unit_vectors
 from ionocast.gnss.observations import Observations, Recording
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.ranging import directions_deg, local_frames
 from ionocast.gnss.satellites import System
-from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz
-from ionocast.sbas.grid import Grid
-from ionocast.user.interpolation import Outcome
+from ionocast.gnss.shell import obliquity
+from ionocast.gnss.signals import L1_HZ, SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz
+from ionocast.sbas.grid import Grid, Status
+from ionocast.user.interpolation import Corrections, Outcome, point_variances_m2
 from ionocast.user.position_correction import correct_timed_rays
 from ionocast.user.positioning import solve_positions
 from ionocast.user.ranges import first_frequency_ranges
@@ -25,6 +26,7 @@ GridSource = Callable[[float], Grid | None]
 """The grid in force at a time, if there was one."""
 
 _LOCATE_EVERY_S = 10.0
+_REACH_KM = 1000.0
 
 
 def is_first_band(system: int, signal: int) -> bool:
@@ -32,9 +34,12 @@ def is_first_band(system: int, signal: int) -> bool:
     return system <= System.QZSS and (signal // 100 == 1 or (system == System.BEIDOU and signal // 100 == 2))
 
 
-def remove_ionosphere(recording: Recording, orbits: Orbits, grid_at: GridSource) -> tuple[Observations, Counter[str]]:
+def remove_ionosphere(
+    recording: Recording, orbits: Orbits, grid_at: GridSource, *, extrapolate: bool
+) -> tuple[Observations, Counter[str]]:
     """The rows that have a correction, with the delay taken from code and given back to phase; and a count by outcome.
 
+    With `extrapolate`, a ray just beyond the monitored area takes the delay of the nearest monitored points.
     Other rows are left out, since a program could not tell them from the corrected ones.
     """
     observed = recording.observations
@@ -61,12 +66,28 @@ def remove_ionosphere(recording: Recording, orbits: Orbits, grid_at: GridSource)
         ray = lat_deg[epoch[rows]], lon_deg[epoch[rows]], azimuth_deg[seen], elevation_deg[seen], carrier_hz[rows]
         corrections = correct_timed_rays(grid, observed.gps_s[rows], *ray)
         delay_m[rows] = corrections.slant_delay_m
-        outcomes.update({outcome.name.lower(): int((corrections.outcome == outcome).sum()) for outcome in Outcome})
+        if extrapolate and (beyond := np.isin(corrections.outcome, [Outcome.MISSING, Outcome.NOT_MONITORED])).any():
+            scale = obliquity(ray[3][beyond]) * (L1_HZ / ray[4][beyond]) ** 2
+            delay_m[rows[beyond]] = scale * _extrapolated_m(grid, corrections[beyond], observed.gps_s[rows[-1]])
+        words = np.array([outcome.name.lower() for outcome in Outcome])[corrections.outcome]
+        outcomes.update(np.where(np.isfinite(delay_m[rows]) & ~corrections.ok, "extrapolated", words).tolist())
 
     kept = np.isfinite(delay_m)
     phase_cycles = observed.phase_cycles + delay_m * carrier_hz / SPEED_OF_LIGHT_M_S
     corrected = replace(observed, channel=channel, code_m=observed.code_m - delay_m, phase_cycles=phase_cycles)
     return replace(corrected, lost_lock=_carried_flags(observed, kept))[kept], +outcomes
+
+
+def _extrapolated_m(grid: Grid, rays: Corrections, gps_s: float) -> FloatArray:
+    """The vertical delay of the nearest monitored points; NaN if they are far, or a point near is do-not-use."""
+    pierce = unit_vectors(rays.pierce_lat_deg, rays.pierce_lon_deg)
+    distance_km = chords_km(pierce, unit_vectors(grid.lat_deg.astype(float), grid.lon_deg.astype(float)))
+    in_reach = distance_km <= _REACH_KM
+    usable = grid.usable & np.isfinite(point_variances_m2(grid, gps_s))
+    weight = (in_reach & usable) / np.maximum(distance_km, 1) ** 6
+    weight[(in_reach & (grid.status == Status.DO_NOT_USE)).any(1)] = 0
+    total = weight.sum(1)
+    return np.asarray(weight @ np.nan_to_num(grid.delay_m) / np.where(total > 0, total, np.nan))
 
 
 def _track_m(recording: Recording, orbits: Orbits, epochs_s: FloatArray) -> FloatArray:
