@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tomllib
 from contextlib import ExitStack
+from functools import partial
 
 import httpx
 import pytest
@@ -73,13 +74,19 @@ class Containers:
         check = self._command(SERVICES[name]["healthcheck"]["test"][1:], port)
         return subprocess.run(check, env=self.environment(name, port), capture_output=True).returncode == 0
 
-    def start(self, name):
+    def _start(self, name):
         port, words = free_port(), SERVICES[name]["command"]
         words = ["ionocast", *words] if "build" in SERVICES[name] else [*words, "--bind", "127.0.0.1"]
         options = {"program": self._command(words, port), "env": self.environment(name, port), "cwd": self._folder}
         container = self._stack.enter_context(running(**options))
-        container.wait_for(lambda: self.is_healthy(name, port))
-        return container, f"http://127.0.0.1:{port}"
+        return container, port
+
+    def up(self, *names):
+        """Each service's process and address, once all pass their health checks."""
+        started = [self._start(name) for name in names]
+        for name, (container, port) in zip(names, started, strict=True):
+            container.wait_for(partial(self.is_healthy, name, port), 300)
+        return [(container, f"http://127.0.0.1:{port}") for container, port in started]
 
 
 @pytest.fixture
@@ -90,9 +97,9 @@ def containers(tmp_path):
 
 def test_the_compose_commands_make_a_service_that_drains_and_keeps_its_data(containers):
     network = shared_data("networks/southamerica-2020-303")
-    redis, _ = containers.start("redis")
+    ((redis, _),) = containers.up("redis")
     assert not containers.is_healthy("estimator") and not containers.is_healthy("api", free_port())
-    roles = [containers.start(name) for name in ("ingest", "ingest", "estimator", "api", "api")]
+    roles = containers.up("estimator", "ingest", "ingest", "api", "api")
     inputs = *sorted((network / "obs").iterdir())[4:], "--orbits", network / "orbits"
     run_ionocast("replay", *inputs, "--speed", 0, "--until", "2020-10-29T00:30:00", env=containers.environment("api"))
 
@@ -101,10 +108,9 @@ def test_the_compose_commands_make_a_service_that_drains_and_keeps_its_data(cont
 
     before = [grid_from(*api) for api in roles[-2:]]
     assert [container.stop() for container, _ in roles] + [redis.stop()] == [0] * 6
-    containers.start("redis")
-    assert before[0] == before[1] == grid_from(*containers.start("api"))
+    assert before[0] == before[1] == grid_from(*containers.up("redis", "api")[1])
 
 
 def test_the_demo_profile(containers):
-    demo, url = containers.start("demo")
+    ((demo, url),) = containers.up("demo")
     assert demo.url == url and demo.stop() == 0

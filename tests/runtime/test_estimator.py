@@ -2,20 +2,23 @@
 
 import signal
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
 import redis
 
 from ionocast.config.pipeline import ModelSettings, PipelineSettings
-from ionocast.gnss.time import from_utc
+from ionocast.formats.bias_files import bias_sinex_text
+from ionocast.gnss.time import from_utc, to_iso
 from ionocast.packing import pack
 from ionocast.pipeline import Pipeline
 from ionocast.store import Clock, Source
+from ionocast_workers.estimator.priors import aged
 from tests.support.processes import running
 from tests.support.redis import RedisServer, wait_for
 from tests.support.simulated import simulated_epochs
-from tests.support.updates import START_GPS_S, make_rays
+from tests.support.updates import START_GPS_S, make_rays, make_update
 
 SETTINGS = {
     "IONOCAST_PIPELINE__MODEL__DEGREE": "4",
@@ -234,3 +237,30 @@ def test_live_data_after_a_long_outage_starts_afresh_without_days_of_empty_grids
         entries = estimator.wait_for(lambda: server.run(lambda store: store.journal.after((last.sequence, 99))))
         assert (entries[0].id, entries[0].gps_s) == ((last.sequence + 1, 0), now_s)
         assert "no data for over 6 hours" in estimator.output
+
+
+def test_rays_that_break_the_pipeline_cost_a_cold_start_and_not_the_service(network):
+    def no_such_satellite(gps_s):
+        sound = make_rays("BRAZ", gps_s)
+        return [replace(sound, rays=replace(sound.rays, sat=sound.rays.sat + 9000))] * (gps_s == START_GPS_S + 900)
+
+    estimator = network.estimator()
+    network.send(30, extra=no_such_satellite)
+    network.wait_for_grid(30)
+    updates = [grid for grid in network.grids() if not grid.revision]
+    assert [grid.sequence for grid in updates] == [1, 2, 3, 4, 5] and updates[-1].usable.any()
+    assert "the pipeline failed" in estimator.output
+    estimator.may_show_traceback = True
+
+
+def test_a_cold_start_takes_priors_from_a_file_and_from_the_daily_files(tmp_path):
+    biases, now_s = make_update().biases, from_utc(datetime.now(UTC))
+    with RedisServer(tmp_path) as server:
+        (day := server.settings.data_dir / "products" / to_iso(now_s - 86400)[:10]).mkdir(parents=True)
+        (day / "biases.bia").write_text(bias_sinex_text(biases, now_s - 86400, now_s))
+        (tmp_path / "given.bia").write_text(bias_sinex_text(biases[:5], now_s - 86400, now_s))
+        (tmp_path / "ionocast.toml").write_text("[estimator]\nbiases = ['given.bia']")
+        with running("estimate", "--config", tmp_path / "ionocast.toml", env=server.environment) as estimator:
+            assert int(estimator.wait_for_output(r'"bias_priors": (\d+)')[1]) == len(biases) + 5
+    assert [len(aged(biases, days * 86400)) for days in (-1, 1, 31)] == [0, len(biases), 0]
+    assert (aged(biases, 86400).sigma_ns > aged(biases, 0).sigma_ns).all()

@@ -18,6 +18,8 @@ from tests.support.redis import wait_for
 class Running:
     """One command, with its output in a file."""
 
+    may_show_traceback = False
+
     def __init__(self, command, output, **options):
         self._reader, self._text = Path(output.name).open(errors="replace"), ""  # noqa: SIM115
         self.process = subprocess.Popen(command, stdout=output, stderr=output, preexec_fn=end_with_parent, **options)
@@ -98,4 +100,4 @@ def running(*arguments, program=IONOCAST, **options):
             yield command
         finally:
             command.close()
-        assert "Traceback" not in command.output, command.output
+        assert command.may_show_traceback or "Traceback" not in command.output, command.output

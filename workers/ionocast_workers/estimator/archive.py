@@ -94,15 +94,17 @@ class Archive:
                 write_products(spool.parent, _read_spool(spool))
                 if spool != spools[-1]:
                     shutil.rmtree(spool.rename(spool.with_name(".done")))  # never half a spool
-        except OSError as error:
+        except Exception as error:  # whatever is wrong with a file, the grids come first
             self._failed_s = now_s
             self._note("files", error)
         else:
             self._written_s = now_s
             self._note("files", None)
 
-    def _note(self, step: str, error: OSError | None) -> None:
-        cause = (error.strerror or str(error)) if error else ""
+    def _note(self, step: str, error: Exception | None) -> None:
+        cause = (
+            (os.strerror(error.errno) if isinstance(error, OSError) and error.errno else repr(error)) if error else ""
+        )
         if cause and cause not in self._faults.values():
             _log.error(
                 "cannot write the daily files in %s: %s. Earlier files are unharmed and the service goes on; "

@@ -4,6 +4,7 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,21 @@ from ionocast.tec.rays import EPOCH_S, Rays, StationRays
 from ionocast_workers.estimator.closing import LONGEST_GAP_S, Closer
 
 _CLOCK_TOLERANCE_S = EPOCH_S + 5.0  # an epoch may stand for a time tag up to 30 s before it
+_LONG_GAP = f"no data for over {LONGEST_GAP_S / 3600:.0f} hours"
 _log = logging.getLogger(__name__)
+
+
+class AfreshError(Exception):
+    """This engine cannot go on. A new one is to start cold from its position."""
+
+
+@contextmanager
+def _guarded() -> Iterator[None]:
+    """A restart from the checkpoint would meet the same rays and fail again, for ever."""
+    try:
+        yield
+    except Exception as error:
+        raise AfreshError(f"the pipeline failed ({error!r})") from error
 
 
 class Engine:
@@ -32,29 +47,23 @@ class Engine:
         self.closed_gps_s = self.pipeline.gps_s or 0.0  # unlike the pipeline's time, it moves before the first ray too
         self._closer = Closer(config.estimator, resumed.heard_gps_s if resumed else {})
         self._out_of_time: set[str] = set()
-        self._newest_gps_s, self._met_gap = 0.0, False
+        self._newest_gps_s = 0.0
 
     @property
     def has_work(self) -> bool:
         """Whether an epoch is due and not yet closed."""
         return self.due_gps_s >= self.closed_gps_s + EPOCH_S
 
-    @property
-    def is_out_of_date(self) -> bool:
-        """Whether it would take hours of empty updates to reach the present."""
-        return self._met_gap or self._is_after_gap(self.due_gps_s)
-
     def _is_after_gap(self, gps_s: float) -> bool:
         reached_s = max(self._newest_gps_s, self.pipeline.gps_s or 0)
         return reached_s > 0 and gps_s > reached_s + LONGEST_GAP_S
 
     def take(self, deliveries: Iterator[Delivery], clock: Clock, counters: Counter[str]) -> bool:
-        """Buffer deliveries up to the next mark, and return whether there was one. Those after a long gap are left."""
+        """Buffer deliveries up to the next mark, and return whether there was one."""
         for delivery in deliveries:
             until_s = delivery.batch.until_gps_s if delivery.batch else 0.0
             if self._is_after_gap(until_s) and until_s <= clock.now_gps_s() + _CLOCK_TOLERANCE_S:
-                self._met_gap = True
-                break
+                raise AfreshError(_LONG_GAP)
             self.position = delivery.position
             if delivery.mark_gps_s is not None:
                 self.due_gps_s = max(self.due_gps_s, delivery.mark_gps_s)
@@ -63,7 +72,8 @@ class Engine:
                 counters["damaged_batches"] += 1
             else:
                 arrival_s = clock.at_gps_s(delivery.unix_s) if clock.source == Source.LIVE else clock.now_gps_s()
-                self._take(delivery.batch, clock, arrival_s, counters)
+                with _guarded():
+                    self._take(delivery.batch, clock, arrival_s, counters)
         return False
 
     def _take(self, batch: StationRays, clock: Clock, arrival_gps_s: float, counters: Counter[str]) -> None:
@@ -103,7 +113,10 @@ class Engine:
 
     def advance(self) -> Iterator[tuple[Update | Alert, Checkpoint]]:
         """Close the epochs that are due. Each product comes with the state just after it."""
-        for product in self.pipeline.advance(self.due_gps_s):
-            state = np.frombuffer(self.pipeline.checkpoint(), np.uint8)
-            yield product, Checkpoint(self.run, self.position, state, self.due_gps_s, dict(self._closer.heard_gps_s))
+        if self._is_after_gap(self.due_gps_s):
+            raise AfreshError(_LONG_GAP)
+        with _guarded():
+            for product in self.pipeline.advance(self.due_gps_s):
+                state, heard_gps_s = np.frombuffer(self.pipeline.checkpoint(), np.uint8), self._closer.heard_gps_s
+                yield product, Checkpoint(self.run, self.position, state, self.due_gps_s, dict(heard_gps_s))
         self.closed_gps_s = self.due_gps_s // EPOCH_S * EPOCH_S

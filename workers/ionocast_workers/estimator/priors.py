@@ -1,14 +1,19 @@
 """What a cold start may assume about code biases."""
 
+import logging
 from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 
+from ionocast.formats.bias_files import read_biases
 from ionocast.gnss.biases import CodeBiases
-from ionocast.gnss.time import DAY_S
+from ionocast.gnss.time import DAY_S, from_calendar
 
 _OLDEST_DAYS = 30
 _DRIFT_NS = 0.5  # in a day; receivers follow their temperature
+_log = logging.getLogger(__name__)
 
 
 def aged(biases: CodeBiases, age_s: float) -> CodeBiases:
@@ -16,3 +21,13 @@ def aged(biases: CodeBiases, age_s: float) -> CodeBiases:
     if not 0 <= age_s <= _OLDEST_DAYS * DAY_S:
         return CodeBiases.empty()
     return replace(biases, sigma_ns=np.hypot(biases.sigma_ns, _DRIFT_NS * np.sqrt(1 + age_s / DAY_S)))
+
+
+def from_daily_files(folder: Path, now_gps_s: float) -> CodeBiases:
+    """The newest day's biases, for when Redis has none."""
+    if path := max(folder.glob("????-??-??/biases.bia"), default=None):
+        try:
+            return aged(read_biases(path), now_gps_s - from_calendar(datetime.fromisoformat(path.parent.name)))
+        except (ValueError, OSError) as error:
+            _log.warning("the previous run's biases are not used: %s", error)
+    return CodeBiases.empty()

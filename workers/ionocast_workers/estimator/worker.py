@@ -20,6 +20,7 @@ from ionocast.store import (
     STREAM_START,
     Checkpoint,
     Clock,
+    Delivery,
     Entry,
     Heartbeat,
     Lease,
@@ -33,8 +34,8 @@ from ionocast.store import (
     worker_name,
 )
 from ionocast_workers.estimator import priors
-from ionocast_workers.estimator.archive import Archive
-from ionocast_workers.estimator.engine import Engine
+from ionocast_workers.estimator.archive import Archive, products_folder
+from ionocast_workers.estimator.engine import AfreshError, Engine
 from ionocast_workers.estimator.numbering import Numbering
 from ionocast_workers.running import Patience, pause
 
@@ -71,6 +72,8 @@ class Estimator:
     async def run(self) -> None:
         """Serve one term after another."""
         chores = [asyncio.create_task(chore) for chore in (self._keep_alive(), self._keep_files())]
+        for chore in chores:
+            chore.add_done_callback(lambda _: self._stop.set())  # one that fails must not go unnoticed
         try:
             await self._patiently(self._go_live_if_configured)
             while lease := await self._stand_by():
@@ -139,21 +142,28 @@ class Estimator:
                 raise LeaseLostError
             if self._recent and (head.id or (0, 0)) < Entry(self._recent[-1].grid).id:
                 await self._patiently(partial(self._write_back, lease))
-            unread, at_mark = iter(deliveries), True
-            while at_mark and not self._stop.is_set():
-                at_mark = await asyncio.to_thread(engine.take, unread, head.clock, self._counters)
-                engine.look_at_clock(head.clock, time.monotonic(), caught_up=len(deliveries) < _READ_COUNT)
-                if engine.is_out_of_date:
-                    _log.warning("no data for over 6 hours: starting afresh, with the biases as priors")
-                    engine = await self._patiently(partial(self._start_cold, head.clock, engine.position))
-                    break
-                if engine.has_work:
-                    await self._close_epochs(lease, engine, numbering)
+            try:
+                await self._work_through(lease, engine, numbering, deliveries, head.clock)
+            except AfreshError as cause:
+                _log.error("%s: starting afresh, with the biases as priors", cause, exc_info=cause.__cause__)
+                due_gps_s = engine.due_gps_s
+                engine = await self._patiently(partial(self._start_cold, head.clock, engine.position))
+                engine.due_gps_s = due_gps_s if head.clock.marked else engine.due_gps_s
             closed_s = engine.closed_gps_s
             if closed_s and (closed_s != reported_s or time.monotonic() > repeat_at_s):
                 await self._patiently(partial(store.report_progress, lease, Progress(engine.run, closed_s)))
                 self._gauges["closed_gps_s"] = reported_s = closed_s
                 repeat_at_s = time.monotonic() + _REPEAT_S
+
+    async def _work_through(
+        self, lease: Lease, engine: Engine, numbering: Numbering, deliveries: list[Delivery], clock: Clock
+    ) -> None:
+        unread, at_mark = iter(deliveries), True
+        while at_mark and not self._stop.is_set():
+            at_mark = await asyncio.to_thread(engine.take, unread, clock, self._counters)
+            engine.look_at_clock(clock, time.monotonic(), caught_up=len(deliveries) < _READ_COUNT)
+            if engine.has_work:
+                await self._close_epochs(lease, engine, numbering)
 
     async def _resume(self, lease: Lease) -> tuple[Engine, Numbering]:
         store = self._store
@@ -186,8 +196,10 @@ class Estimator:
         return await self._start_cold(clock, STREAM_START), False
 
     async def _start_cold(self, clock: Clock, position: Position) -> Engine:
-        last = await self._store.updates.latest()
-        earlier = priors.aged(last.biases, clock.now_gps_s() - last.grid.gps_s) if last else CodeBiases.empty()
+        if last := await self._store.updates.latest():
+            earlier = priors.aged(last.biases, clock.now_gps_s() - last.grid.gps_s)
+        else:
+            earlier = priors.from_daily_files(products_folder(self._config.store.data_dir, clock), clock.now_gps_s())
         engine = Engine(self._config, clock.run, position)
         biases = CodeBiases.concatenate([earlier, self._configured_biases])  # the later of two rows wins
         engine.pipeline.use_priors(biases)
