@@ -11,12 +11,14 @@ _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3}$)")
 
 def number(text: str, blank: float = 0.0) -> float:
     """A finite real with an E, D or missing exponent letter. Raises ValueError for anything else."""
-    text = text.strip()
-    if not text:
-        return blank
-    value = float(_BARE_EXPONENT.sub("E", text.upper().replace("D", "E")))
+    try:
+        value = float(text.replace("D", "E"))
+    except ValueError:
+        if not text.strip():
+            return blank
+        value = float(_BARE_EXPONENT.sub("E", text.strip().upper().replace("D", "E")))
     if not math.isfinite(value):
-        raise ValueError(f"{text!r} is not a finite number")
+        raise ValueError(f"{text.strip()!r} is not a finite number")
     return value
 
 

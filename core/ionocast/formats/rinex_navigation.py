@@ -15,13 +15,10 @@ from ionocast.gnss.satellites import System, satellite_id
 from ionocast.gnss.time import BEIDOU_LAG_S, WEEK_S, from_utc, nearest, to_calendar
 
 # The values of a record in order; "-" is one that is not used
-_KEPLER_FIELDS = (
-    "af0 af1 af2  iode crs delta_n m0  cuc e cus sqrt_a  toe cic omega0 cis  i0 crc omega omega_dot "
-    "idot source - -  - health tgd_s other_tgd_s  sent"
-)
+_KEPLER_FIELDS = ["af0", "af1", "af2", "iode", "crs", "delta_n", "m0", "cuc", "e", "cus", "sqrt_a", "toe", "cic", "omega0", "cis", "i0", "crc", "omega", "omega_dot", "idot", "source", "-", "-", "-", "health", "tgd_s", "other_tgd_s", "sent"]
 _KNOWN_MESSAGES = {"LNAV", "FDMA", "INAV", "FNAV", "D1", "D2"}
 _GALILEO_E5B_CLOCK = 1 << 9
-_GLONASS_VALUES = 15
+_GLONASS_VALUES = 14
 _LARGEST_VALUE = 1e13  # above the marks for "unknown", which are rows of nines
 _log = logging.getLogger(__name__)
 
@@ -78,10 +75,11 @@ def _records(lines: list[str], start: int, modern: bool) -> Iterator[tuple[int, 
 
 
 def _values(record: list[str], indent: int) -> list[float]:
-    record = "\n".join(record).rstrip().split("\n")
-    columns = range(indent, indent + 4 * 19, 19)
-    texts = [line[column : column + 19] for line in record[:8] for column in columns][1:]
-    if any(text.strip() and len(text) < 19 for text in texts):
+    """Blank fields are zero, except that those at the very end are absent: a cut looks the same."""
+    texts = [line[column : column + 19] for line in record[:8] for column in range(indent, indent + 4 * 19, 19)][1:]
+    while texts and not texts[-1].strip():
+        texts.pop()
+    if any(len(text) < 19 and text.strip() for text in texts):
         raise ValueError("a value is cut off")
     values = [number(text) for text in texts]
     if max(map(abs, values)) > _LARGEST_VALUE:
@@ -90,8 +88,9 @@ def _values(record: list[str], indent: int) -> list[float]:
 
 
 def _kepler(sat: int, toc_s: float, values: list[float]) -> Record:
-    names = _KEPLER_FIELDS.split()
-    record: Record = dict(zip(names, values[: len(names)], strict=True))
+    if len(values) < len(_KEPLER_FIELDS):
+        raise ValueError("the record is cut off")
+    record: Record = dict(zip(_KEPLER_FIELDS, values, strict=False))
     lag_s = BEIDOU_LAG_S * (sat // 100 == System.BEIDOU)
     toe_gps_s = nearest(record["toe"], toc_s, WEEK_S) + lag_s
     sent_gps_s = nearest(record["sent"], toc_s, WEEK_S) + lag_s

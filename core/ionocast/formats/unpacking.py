@@ -81,6 +81,11 @@ def _gzip(source: io.BytesIO, sink: _Sink) -> None:
         raise
 
 
+def _xz(source: io.BytesIO, sink: _Sink) -> None:
+    with lzma.LZMAFile(source) as stream:
+        sink.drain(stream)
+
+
 def _unix_compress(source: io.BytesIO, sink: _Sink) -> None:
     """The input is made to end early, because an exception from the output would abort the process."""
 
@@ -115,7 +120,7 @@ def _crx2rnx(data: bytes, sink: _Sink) -> None:
 _UNPACKERS: dict[bytes, Callable[[io.BytesIO, _Sink], None]] = {
     b"\x1f\x8b": _gzip,
     b"BZh": lambda source, sink: sink.drain(bz2.BZ2File(source)),
-    b"\xfd7zXZ": lambda source, sink: sink.drain(lzma.LZMAFile(source)),
+    b"\xfd7zXZ": _xz,
     b"\x1f\x9d": _unix_compress,
     b"PK\x03\x04": _zip,
 }
