@@ -23,7 +23,7 @@ def command(
     ionex: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Maps to score too; may repeat.")] = None,
     biases: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="Published biases that calibrate the monitors; may repeat."),
+        typer.Option(metavar="FILE", help="Published biases of the monitors; may repeat."),
     ] = None,
     warm_up_hours: Annotated[float, typer.Option(min=0, help="The first hours, which are not scored.")] = 2,
     until: UntilOption = None,
@@ -62,7 +62,7 @@ def command(
     result = compare(rays, {**broadcasts, **others})
 
     scored, table = sorted(set(rays.station.tolist())), markdown_table(result)
-    calibration = ", ".join(path.name for path in biases) if biases else "each monitor alone, by the sardon method"
+    calibration = "absolute, by the given biases" if rays.biases_given.all() else "relative, receiver biases left free"
     report = {"monitors": scored, "calibration": calibration, "withheld_rays": len(rays)}
     report |= {"common_rays": result.common_rays, "figures": {n: asdict(f) for n, f in result.figures.items()}}
     page = comparison_page(result.scores, f"Corrections at {', '.join(scored)}")

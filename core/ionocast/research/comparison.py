@@ -69,6 +69,9 @@ def compare(rays: TecTable, contestants: Mapping[str, Contestant]) -> Comparison
 def _judge(rays: TecTable, delays: Delays, common: BoolArray) -> tuple[Figures, Scores | None]:
     rays = rays[common]
     error_m, slant = delays.delay_m[common] - L1_M_PER_TECU * rays.stec_tecu, obliquity(rays.elevation_deg)
+    absolute = rays.biases_given.all()
+    if not absolute:
+        error_m = _less_receiver_offsets(rays, error_m, slant**-2)
     vertical_tecu = error_m / slant / L1_M_PER_TECU
     own, bounds = None, {}
     if delays.sigma_m is not None:
@@ -80,13 +83,23 @@ def _judge(rays: TecTable, delays: Delays, common: BoolArray) -> tuple[Figures, 
         }
     figures = Figures(
         served_pct=100 * float(np.isfinite(delays.delay_m).mean()),
-        vertical_bias_tecu=float(vertical_tecu.mean()),
+        vertical_bias_tecu=float(vertical_tecu.mean()) if absolute else None,
         vertical_rms_tecu=_rms(vertical_tecu),
         dstec_rms_tecu=_rms(_changes_along_arcs(rays, error_m / L1_M_PER_TECU)),
         height_rms_m=_rms(_scores(rays, error_m, _COMMON_SIGMA_M * slant).fixes.height_error_m),
         **bounds,
     )
     return figures, own
+
+
+def _less_receiver_offsets(rays: TecTable, error: FloatArray, weight: FloatArray) -> FloatArray:
+    """The errors with the receiver biases that suit this contestant best.
+
+    A station alone finds its level no better than the contestants do, and would favour those that share its mistakes.
+    """
+    station = np.unique(rays.station, return_inverse=True)[1]
+    receiver = np.unique(station << 32 | rays.sat // 100 << 24 | rays.pair, return_inverse=True)[1]
+    return np.asarray(error - (np.bincount(receiver, weight * error) / np.bincount(receiver, weight))[receiver])
 
 
 def _scores(rays: TecTable, error_m: FloatArray, sigma_m: FloatArray) -> Scores:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ionocast.arrays import Columns, FloatArray, IntArray, TextArray
+from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray, TextArray
 from ionocast.errors import InputError
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.satellites import satellite_name
@@ -46,6 +46,7 @@ class TecTable(Columns):
     pierce_lon_deg: FloatArray
     zenith_vtec_tecu: FloatArray  # the method's model over the station; NaN where the rays do not fix it
     level_sigma_tecu: FloatArray  # of the arc's levelling
+    biases_given: BoolArray  # both the satellite's and the receiver's, so that the method had no say in the level
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ def calibrate(tracked: Tracked, method: Method, given: CodeBiases | None = None)
         known = variance_tecu2 < _WORST_BIAS_TECU**2
         if known.any():
             rays = replace(levelled[rows], stec_tecu=levelled.stec_tecu[rows] - bias_tecu)[known]
-            tables.append(_table(rays, arc[rows][known], tracked.names, method))
+            tables.append(_table(rays, arc[rows][known], tracked.names, method, held))
             estimates = fit.bias_rows(rays.gps_s[-1], held)
             biases = code_biases(estimates, estimates.keys, tracked.members, tracked.channels)
             spans.append(BiasSpan(float(rays.gps_s.min()), float(rays.gps_s.max()), biases))
@@ -168,7 +169,7 @@ def _by_site(basis: FloatArray, site: IntArray, states: int) -> FloatArray:
     return spread.reshape(len(basis), states)
 
 
-def _table(rays: Samples, arc: IntArray, names: list[str], method: Method) -> TecTable:
+def _table(rays: Samples, arc: IntArray, names: list[str], method: Method, held: BiasRows) -> TecTable:
     pierce_lat_deg, pierce_lon_deg = rays.pierce_deg(method.shell_height_m)
     return TecTable(
         gps_s=rays.gps_s,
@@ -187,4 +188,5 @@ def _table(rays: Samples, arc: IntArray, names: list[str], method: Method) -> Te
         pierce_lon_deg=pierce_lon_deg,
         zenith_vtec_tecu=_second_pass(rays, method),
         level_sigma_tecu=np.sqrt(rays.level_variance_tecu2),
+        biases_given=np.isin(bias_keys(rays), held.keys).all(0),
     )
