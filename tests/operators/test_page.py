@@ -39,9 +39,9 @@ def service(tmp_path):
         yield service
 
 
-def show(service, *products, after_s=40):
+def show(service, *products):
+    aside(service.set_clock, products[-1].grid.gps_s + 40)
     aside(publish, service.redis, *products)
-    aside(service.set_clock, products[-1].grid.gps_s + after_s)
 
 
 def figure(page, name):

@@ -78,7 +78,7 @@ async function refresh() {
 
 async function refreshGrid(status) {
   const grid = [status.sequence, status.open_alerts, hasGrid()].join();
-  if (grid === drawn.grid) return;
+  if (grid === drawn.grid && !(hasGrid() && map.lacksLatest)) return;
   drawn.grid = grid;
   const first = Math.ceil(status.history_from_gps_s / UPDATE_S) * UPDATE_S;
   map.setTimes(
@@ -115,7 +115,9 @@ subscribe({
     if (message.type === "unavailable") heard.withdrawn = message.reason === "no_grid_yet" ? "" : message.detail;
     if (message.igps || message.usable) heard.withdrawn = "";
     if (message.type === "alert") heard.alert = message;
-    if (message.type !== "heartbeat") refresh();
+    if (message.type === "heartbeat") return;
+    drawn.grid = null; // the poll may have heard of this grid before the replica could serve it
+    refresh();
   },
   onClose() {
     heard.streamLost = true;

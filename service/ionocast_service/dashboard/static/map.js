@@ -47,7 +47,7 @@ export function drawMap({ scene, cells, scale, coastlines, selected, piercePoint
     line(...coast, colour("card"), { width: 2.6, opacity: 0.4 }),
     line(...coast, colour("ink"), { width: 1 }),
     markers(piercePoints ? rowsOf(scene.pierce_points) : [], view, {
-      size: rem(0.22),
+      size: 0.22 * view.markSize,
       color: "white",
       opacity: 0.65,
       line: { color: "black", width: 0.5 },
@@ -96,7 +96,14 @@ function fitView(points, width) {
     xaxis: degreeAxis(centre - half, centre + half, across / rem(5), longitude),
     yaxis: degreeAxis(south, north, down / rem(3), latitude),
   };
-  return { layout, south, north, centre, x: (lonDeg) => centre + wrapDeg(lonDeg - centre) };
+  return {
+    layout,
+    markSize: Math.min(rem(1), width / 36),
+    south,
+    north,
+    centre,
+    x: (lonDeg) => centre + wrapDeg(lonDeg - centre),
+  };
 }
 
 function degreeAxis(from, to, mostTicks, label) {
@@ -164,7 +171,7 @@ function stationMarkers(stations, view) {
   const isUp = (station) => ["ok", "starting"].includes(station.state);
   const [ink, bad] = [colour("ink"), colour("bad")];
   const marker = {
-    size: stations.map((station) => rem(isUp(station) && !station.monitor ? 0.95 : 0.7)),
+    size: stations.map((station) => view.markSize * (isUp(station) && !station.monitor ? 0.95 : 0.7)),
     symbol: stations.map((station) => (!isUp(station) ? "square" : station.monitor ? "diamond" : "triangle-up")),
     opacity: 1,
     color: stations.map((station) => (isUp(station) ? ink : bad)),

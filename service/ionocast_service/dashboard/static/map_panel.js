@@ -43,6 +43,10 @@ export class MapPanel {
     this.#draw();
   }
 
+  get lacksLatest() {
+    return this.#time === null && !this.#loaded.scene;
+  }
+
   setTimes(times) {
     this.#times = times;
     const slider = byId("time");
