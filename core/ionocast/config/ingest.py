@@ -13,12 +13,15 @@ from ionocast.errors import InputError
 from ionocast.gnss.satellites import System, satellite_id
 
 DEFAULT_PORTS = {"ntrip": 2101, "ntrips": 443, "http": 80, "https": 443, "tcp": None}
+_PLAIN_IN_A_PATH = "/:+,=()$!*'&"  # many casters do not undo percent signs
 
 
 def checked_url(url: str) -> str:
     """The URL of a caster, mount or TCP stream. No message repeats it, since it may hold a password."""
     if "@" in url:
         raise ValueError("it must hold no login: give user, and password_env or password_file")
+    if "?" in url or "#" in url:
+        raise ValueError("it must hold no query or fragment: write ? in a mount's name as %3F, and # as %23")
     try:
         parts = urlsplit(url)
         port = parts.port or DEFAULT_PORTS.get(parts.scheme)
@@ -60,8 +63,9 @@ class Access(Section):
                 data = self.password_file.read_bytes()
             except OSError as error:
                 raise InputError(f"password file {self.password_file}: {error.strerror}") from None
-            encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-            return next(iter(data.decode(encoding, "surrogateescape").splitlines()), "")
+            if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
+                data = data.decode("utf-16", "replace").encode()
+            return next(iter(data.splitlines()), b"").decode("utf-8-sig", "surrogateescape")
         if self.password_env and self.password_env not in os.environ:
             raise InputError("the environment variable that password_env names is not set")
         return os.environ[self.password_env] if self.password_env else ""
@@ -76,6 +80,13 @@ class CasterSettings(Access):
     """ntrip://host:port, or ntrips:// for TLS."""
     mounts: tuple[Name, ...] = ()
     """Mount points that need no settings of their own. Each is a reference station of that name."""
+
+    @field_validator("url")
+    @classmethod
+    def _has_mounts(cls, url: str) -> str:
+        if urlsplit(url).scheme == "tcp":
+            raise ValueError("a plain TCP stream has no mount points: list it as a station")
+        return url
 
 
 class StationSettings(Access):
@@ -105,7 +116,7 @@ class StationSettings(Access):
     def _one_address(self) -> Self:
         if bool(self.url) == bool(self.caster) or (self.url and self.mount):
             raise ValueError("give either url, or caster with an optional mount")
-        if self.url and not self.url.startswith("tcp:") and not urlsplit(self.url).path.strip("/"):
+        if self.url and urlsplit(self.url).scheme != "tcp" and not urlsplit(self.url).path.strip("/"):
             raise ValueError("url needs a mount point, as in ntrip://host:2101/MOUNT")
         return self
 
@@ -145,6 +156,11 @@ class IngestSettings(Section):
         return self
 
     @property
+    def channels(self) -> dict[int, int]:
+        """`glonass_channels` by satellite number."""
+        return {satellite_id(name): channel for name, channel in self.glonass_channels.items()}
+
+    @property
     def streams(self) -> list[StationSettings]:
         """Every station, with its caster's address and login filled in."""
         casters = {caster.name: caster for caster in self.casters}
@@ -155,7 +171,9 @@ class IngestSettings(Section):
             if station.caster:
                 caster = casters[station.caster]
                 filled = {key: getattr(caster, key) for key in Access.model_fields.keys() - station.model_fields_set}
-                filled["url"] = f"{caster.url.rstrip('/')}/{quote(station.mount or station.name)}"
+                filled["url"] = (
+                    f"{caster.url.rstrip('/')}/{quote(station.mount or station.name, safe=_PLAIN_IN_A_PATH)}"
+                )
             streams.append(station.model_copy(update=filled))
         return streams
 

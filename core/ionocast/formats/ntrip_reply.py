@@ -1,6 +1,8 @@
 """The client's side of NTRIP, with no sockets: its request, a caster's reply, and the source table."""
 
 import base64
+import functools
+import operator
 import re
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,8 +13,13 @@ from ionocast.errors import InputError
 from ionocast.gnss.geodesy import to_geodetic, wrap_deg
 from ionocast.gnss.time import to_utc
 
-LONGEST_HEAD_BYTES = 16_384
+_LONGEST_HEAD_BYTES = 16_384
 _LONGEST_CHUNK_LINE_BYTES = 256
+_STATUS_LINE = re.compile(rb"\s*(?P<protocol>ICY|SOURCETABLE|HTTP/\d\.\d) +(?P<code>\d{3})[^\n]*\n")
+_TABLE_HEAD = re.compile(rb"^\s*sourcetable|content-type:\s*(gnss/sourcetable|text/html)")
+_TABLE_OPENINGS = b"STR;", b"CAS;", b"NET;", b"ENDS"
+_CAUSES = {401: "the login was refused", 403: "access is forbidden", 404: "the mount point is unknown"}
+_AGENT = f"NTRIP ionocast/{package_version('ionocast')}"
 
 
 class ReplyError(InputError):
@@ -25,13 +32,11 @@ class RefusedError(ReplyError):
 
 def request(host: str, path: str, version: int, user: str = "", password: str = "", gga: bytes = b"") -> bytes:
     """A request for a mount, or for the source table at "/"."""
-    lines = [
-        f"GET {path} HTTP/1.{version - 1}",
-        f"Host: {host}",
-        f"User-Agent: NTRIP ionocast/{package_version('ionocast')}",
-    ]
+    lines = [f"GET {path} HTTP/1.{version - 1}", f"Host: {host}", f"User-Agent: {_AGENT}"]
     if version == 2:
-        lines += ["Ntrip-Version: Ntrip/2.0", "Connection: close", *[f"Ntrip-GGA: {gga.decode().strip()}"] * bool(gga)]
+        lines += ["Ntrip-Version: Ntrip/2.0", "Connection: close"]
+    if version == 2 and gga:
+        lines.append(f"Ntrip-GGA: {gga.decode().strip()}")
     if user or password:
         login = f"{user}:{password}".encode(errors="surrogateescape")
         lines.append(f"Authorization: Basic {base64.b64encode(login).decode()}")
@@ -46,10 +51,9 @@ def gga_sentence(position_m: FloatArray, gps_s: float) -> bytes:
         whole, minutes = divmod(round(abs(degrees) * 60, 4), 60)
         return f"{whole:0{digits}.0f}{minutes:07.4f},{sides[degrees < 0]}"
 
-    body = f"GPGGA,{to_utc(gps_s):%H%M%S}.00,{angle(lat_deg, 2, 'NS')},{angle(lon_deg, 3, 'EW')},1,12,1.0,{height_m:.1f},M,0.0,M,,"
-    checksum = 0
-    for character in body.encode():
-        checksum ^= character
+    place = f"{angle(lat_deg, 2, 'NS')},{angle(lon_deg, 3, 'EW')}"
+    body = f"GPGGA,{to_utc(gps_s):%H%M%S}.00,{place},1,12,1.0,{height_m:.1f},M,0.0,M,,"
+    checksum = functools.reduce(operator.xor, body.encode())
     return f"${body}*{checksum:02X}\r\n".encode()
 
 
@@ -86,7 +90,12 @@ class Reply:
     def __init__(self) -> None:
         self._head: bytes | None = b""
         self._chunks: Dechunker | None = None
-        self.is_table = False
+        self._named_table, self._opening = False, b""
+
+    @property
+    def is_table(self) -> bool:
+        """Whether the body is a source table or a web page. Some casters send their table as plain text."""
+        return self._named_table or self._opening in _TABLE_OPENINGS
 
     @property
     def accepted(self) -> bool:
@@ -103,33 +112,29 @@ class Reply:
         if self._head is not None:
             self._head += data
             data = self._read_head(self._head)
-        return self._chunks.feed(data) if self._chunks else data
+        body = self._chunks.feed(data) if self._chunks else data
+        self._opening = (self._opening + body[:4])[:4]
+        return body
 
     def _read_head(self, head: bytes) -> bytes:
-        status = re.match(rb"\s*(ICY|SOURCETABLE|HTTP/\d\.\d) +(\d{3})[^\n]*\n", head)
-        if not status:
-            if b"\n" in head.lstrip() or len(head) > LONGEST_HEAD_BYTES:
-                raise RefusedError("the reply is not NTRIP: check the port, or use tcp:// for a plain stream")
-            return b""
-        if status[2] != b"200":
-            causes = {
-                b"401": "the login was refused",
-                b"403": "access is forbidden",
-                b"404": "the mount point is unknown",
-            }
-            kind = RefusedError if status[2] < b"500" else ReplyError
-            raise kind(f"{causes.get(status[2], 'the caster declined')} (status {status[2].decode()})")
+        """What follows the head, once it is whole."""
+        status = _STATUS_LINE.match(head)
+        if not status and b"\n" in head.lstrip():
+            if head.lstrip().startswith(b"ERROR"):
+                raise RefusedError("the caster answered ERROR: check the login and the mount point")
+            raise RefusedError("the reply is not NTRIP: check the port, or use tcp:// for a plain stream")
+        if status and (code := int(status["code"])) != 200:
+            kind = RefusedError if code < 500 else ReplyError
+            raise kind(f"{_CAUSES.get(code, 'the caster declined')} (status {code})")
         # After ICY the data may start at once, so no empty line is waited for.
-        end = status if status[1] != b"HTTP/" + status[1][5:] else re.search(rb"\n\r?\n", head)
-        if not end:
-            if len(head) > LONGEST_HEAD_BYTES:
-                raise ReplyError(f"the reply's head is longer than {LONGEST_HEAD_BYTES} bytes")
+        end = re.search(rb"\n\r?\n", head) if status and status["protocol"].startswith(b"HTTP") else status
+        if not (status and end):
+            if len(head) > _LONGEST_HEAD_BYTES:
+                raise RefusedError(f"the reply is not NTRIP: it has no head within {_LONGEST_HEAD_BYTES} bytes")
             return b""
         fields = head[: end.end()].lower()
-        self.is_table = status[1] == b"SOURCETABLE" or bool(
-            re.search(rb"content-type: *(gnss/sourcetable|text/html)", fields)
-        )
-        self._head, self._chunks = None, Dechunker() if re.search(rb"transfer-encoding: *chunked", fields) else None
+        self._head, self._named_table = None, bool(_TABLE_HEAD.search(fields))
+        self._chunks = Dechunker() if re.search(rb"transfer-encoding:\s*chunked", fields) else None
         return head[end.end() :]
 
 
@@ -170,23 +175,23 @@ class Source:
 
 def parse_source_table(text: str) -> list[Source]:
     """The STR records. A number that cannot be read counts as zero."""
+    rows = (line.split(";") + [""] * 16 for line in re.split(r"[\r\n]+", text) if line.startswith("STR;"))
+    return [_source([field.strip() for field in fields]) for fields in rows if fields[1].strip()]
 
-    def number(field: str) -> float:
-        return float(field) if re.fullmatch(r"\s*[-+]?\d{1,4}(\.\d*)?\s*", field) else 0.0
 
-    rows = (line.split(";") + [""] * 16 for line in text.splitlines() if line.startswith("STR;"))
-    return [
-        Source(
-            f[1],
-            f[2],
-            f[3],
-            int(number(f[5])),
-            f[6],
-            number(f[9]),
-            float(wrap_deg(number(f[10]))),
-            f[11] == "1",
-            f[15] in ("B", "D"),
-        )
-        for f in rows
-        if f[1]
-    ]
+def _source(fields: list[str]) -> Source:
+    return Source(
+        mount=fields[1],
+        identifier=fields[2],
+        format=fields[3],
+        carriers=int(_number(fields[5])),
+        systems=fields[6],
+        lat_deg=_number(fields[9]),
+        lon_deg=float(wrap_deg(_number(fields[10]))),
+        wants_gga=fields[11] == "1",
+        needs_login=fields[15] in ("B", "D"),
+    )
+
+
+def _number(field: str) -> float:
+    return float(field.replace(",", ".")) if re.fullmatch(r"[-+]?\d{1,4}([.,]\d*)?", field) else 0.0

@@ -1,13 +1,17 @@
 """The NTRIP and plain TCP client."""
 
 import asyncio
+import functools
+import logging
 import os
 import random
 import ssl
-from collections.abc import AsyncGenerator, Callable
-from contextlib import aclosing
+import string
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
+from contextlib import aclosing, asynccontextmanager
 from enum import StrEnum
-from urllib.parse import quote, urlsplit
+from pathlib import Path
+from urllib.parse import SplitResult, quote, urlsplit
 
 from ionocast.config.ingest import DEFAULT_PORTS, Access, IngestSettings
 from ionocast.errors import InputError
@@ -18,6 +22,7 @@ _LARGEST_TABLE_BYTES = 32 << 20
 _GGA_EVERY_S = 10.0
 _FIRST_RETRY_S = 1.0
 _STEADY_S = 60.0  # a connection that lasted so long starts the back-off afresh
+_log = logging.getLogger(__name__)
 
 
 class LinkState(StrEnum):
@@ -34,40 +39,64 @@ async def receive(
     url: str, access: Access, silence_s: float, gga: Callable[[], bytes] = bytes, *, table: bool = False
 ) -> AsyncGenerator[bytes, None]:
     """The body of one connection, as it comes. Every failure is an InputError that gives the cause."""
-    parts, reply = urlsplit(url), Reply()
-    plain, path = parts.scheme == "tcp", "/" if table else quote(parts.path, "/%")
-    login = access.user, access.password()
-    writer = reporting = None
+    parts, reply, login = urlsplit(url), Reply(), (access.user, access.password())
+    plain, reporting, has_body = parts.scheme == "tcp", None, False
     try:
-        tls = ssl.create_default_context(cafile=access.ca_file) if parts.scheme in ("ntrips", "https") else None
-        async with asyncio.timeout(silence_s):
-            reader, writer = await asyncio.open_connection(
-                parts.hostname, parts.port or DEFAULT_PORTS[parts.scheme], ssl=tls
-            )
-        if not plain:
-            writer.write(request(parts.netloc, path, access.version, *login, gga()))
-        while not reply.ended:
-            async with asyncio.timeout(silence_s):
-                if not (data := await reader.read(_READ_BYTES)):
-                    return
-            data = data if plain else reply.feed(data)
-            if reply.is_table and not table:
-                raise RefusedError("the mount point is unknown or offline: the caster sent its source table")
-            if reply.accepted and not (reporting or table):
-                reporting = asyncio.create_task(_report_position(writer, gga))
-            if data:
-                yield data
+        async with _connected(parts, access, silence_s) as (reader, writer):
+            if not plain:
+                path = "/" if table else quote(parts.path, string.punctuation)
+                writer.write(request(parts.netloc, path, access.version, *login, gga()))
+            while not reply.ended:
+                async with asyncio.timeout(silence_s):
+                    if not (data := await reader.read(_READ_BYTES)):
+                        return
+                data = data if plain else reply.feed(data)
+                if reply.is_table and not table:
+                    raise RefusedError("the mount point is unknown or offline: the caster sent its source table")
+                if reply.accepted and not reporting:
+                    reporting = asyncio.create_task(_report_position(writer, gga))
+                if data:
+                    has_body = True
+                    yield data
     except TimeoutError:
-        raise InputError(f"nothing came for {silence_s:g} s") from None
+        may_want_gga = reply.accepted and not (has_body or table or gga())
+        hint = ": if the mount waits for GGA, give the station's position_m" if may_want_gga else ""
+        raise InputError(f"nothing came for {silence_s:g} s{hint}") from None
+    finally:
+        if reporting:
+            reporting.cancel()
+
+
+@asynccontextmanager
+async def _connected(
+    parts: SplitResult, access: Access, timeout_s: float
+) -> AsyncIterator[tuple[asyncio.StreamReader, asyncio.StreamWriter]]:
+    tls = tls_context(access.ca_file) if parts.scheme in ("ntrips", "https") else None
+    writer = None
+    try:
+        async with asyncio.timeout(timeout_s):
+            port = parts.port or DEFAULT_PORTS[parts.scheme]
+            reader, writer = await asyncio.open_connection(parts.hostname, port, ssl=tls)
+        yield reader, writer
+    except TimeoutError:
+        raise
     except ssl.SSLCertVerificationError as error:
         raise RefusedError(f"the caster's certificate is not trusted: {error.verify_message}") from None
     except (OSError, UnicodeError) as error:
         raise InputError(f"the connection failed: {_cause(error)}") from None
     finally:
-        if reporting:
-            reporting.cancel()
         if writer:
             writer.transport.abort()
+
+
+@functools.cache  # loading the system's certificates for each of hundreds of stations would take seconds
+def tls_context(ca_file: Path | None) -> ssl.SSLContext:
+    """What checks a caster's certificate and name. Raises InputError if the file is of no use."""
+    try:
+        return ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        cause = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
+        raise InputError(f"ca_file {ca_file}: {cause}") from None
 
 
 def _cause(error: Exception) -> str:
@@ -76,9 +105,9 @@ def _cause(error: Exception) -> str:
 
 
 async def _report_position(writer: asyncio.StreamWriter, gga: Callable[[], bytes]) -> None:
-    while not writer.is_closing():
+    while not writer.is_closing() and (sentence := gga()):
         if not writer.transport.get_write_buffer_size():
-            writer.write(gga())
+            writer.write(sentence)
         await asyncio.sleep(_GGA_EVERY_S)
 
 
@@ -117,8 +146,13 @@ async def keep_receiving(
                         began_s = clock()
                         tell(LinkState.STREAMING, "")
                     take(piece)
+        except RefusedError as error:
+            state, reason = LinkState.REFUSED, str(error)
         except InputError as error:
-            state, reason = LinkState.REFUSED if isinstance(error, RefusedError) else state, str(error)
+            reason = str(error)
+        except Exception as error:  # or the station would stay away for good, unnoticed
+            _log.exception("a connection failed unexpectedly")
+            reason = f"the connection failed: {type(error).__name__}"
         tell(state, reason)
         if began_s is not None and clock() - began_s > _STEADY_S:
             wait_s = _FIRST_RETRY_S

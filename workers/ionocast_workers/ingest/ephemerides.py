@@ -14,23 +14,23 @@ class CommonOrbits:
     def __init__(self, store: Store, worker: str) -> None:
         self._store, self._worker = store, worker
         self._own = self._shared = self.orbits = Orbits()
-        self._version, self._unshared = 0, False
+        self._version = 0
 
     def hear(self, heard: Sequence[Orbits], now_gps_s: float) -> None:
-        """Use new records at once. Most are repeats of what other streams have brought."""
+        """Use new records at once. Those far from the present are dropped."""
         if heard:
-            known = len(self._own.kepler) + len(self._own.glonass)
-            own = Orbits.merge([self._own, *heard])
-            if len(own.kepler) + len(own.glonass) > known:
-                self._own, self._unshared = own.around(now_gps_s, _KEPT_S), True
-                self.orbits = Orbits.merge([self._own, self._shared])
+            self._own = Orbits.merge([self._own, *heard]).around(now_gps_s, _KEPT_S)
+            self.orbits = Orbits.merge([self._shared, self._own])
 
     async def exchange(self) -> None:
-        """Share what is new here, and fetch what is new there."""
+        """Fetch what is new in Redis, and share what it lacks, as it may again after losing its data."""
         version = await self._store.orbits.version()
-        if self._unshared or (self._version and not version):  # or Redis has lost it
-            await self._store.orbits.share(self._worker, self._own)
-            self._unshared = False
         if version != self._version:
             self._shared, self._version = Orbits.merge(await self._store.orbits.load()), version
-            self.orbits = Orbits.merge([self._own, self._shared])
+            self.orbits = Orbits.merge([self._shared, self._own])
+        if _records(self.orbits) > _records(self._shared):
+            await self._store.orbits.share(self._worker, self._own)
+
+
+def _records(orbits: Orbits) -> int:
+    return len(orbits.kepler) + len(orbits.glonass)

@@ -1,8 +1,9 @@
 """Sharing the stations among ingest workers."""
 
 import math
+import time
 import zlib
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 
 from ionocast.store import Lease, Store, worker_name
 
@@ -18,27 +19,38 @@ class Share:
         self._team = f"-{zlib.crc32(' '.join(sorted(stations)).encode()):08x}"
         self.worker = worker_name(ROLE) + self._team
         self._leases: list[Lease] = []
+        self._renewed_s, self._cautious_until_s = math.inf, -math.inf
 
     @property
     def stations(self) -> set[str]:
         """Those that it holds."""
-        return {lease.name.removeprefix(_PREFIX) for lease in self._leases}
+        return _stations(self._leases)
 
-    async def balance(self) -> None:
-        """Renew the leases, give up what is above an even part, and take free stations up to it."""
+    async def balance(self, hand_on: Callable[[set[str]], Awaitable[None]]) -> None:
+        """Renew the leases, and take free stations up to an even part. Those above it go to `hand_on`, then free."""
         leases, beats = self._store.leases, await self._store.workers.alive(ROLE)
         team = {beat.name for beat in beats if beat.name.endswith(self._team)} | {self.worker}
-        part = math.ceil(len(self._names) / len(team))
+        part, had = math.ceil(len(self._names) / len(team)), [lease.name for lease in self._leases]
         self._leases = await leases.renew(self._leases, self._lease_s)
-        if len(self._leases) > part:
-            self._leases, surplus = self._leases[:part], self._leases[part:]
+        if len(self._leases) < len(had) or time.monotonic() - self._renewed_s > self._lease_s / 2:
+            # After an outage of Redis the others only seem dead. Give them time to claim what they had.
+            self._cautious_until_s = time.monotonic() + self._lease_s / 2
+        self._renewed_s = time.monotonic()
+        if surplus := self._leases[part:]:
+            await hand_on(_stations(surplus))
             await leases.release(surplus)
+            del self._leases[part:]
         elif len(self._leases) < part:
-            taken = await leases.holders(self._names)
-            free = [name for name in self._names if name not in taken][: part - len(self._leases)]
+            wanted = had if time.monotonic() < self._cautious_until_s else self._names
+            taken = await leases.holders(wanted)
+            free = [name for name in wanted if name not in taken][: part - len(self._leases)]
             self._leases += await leases.acquire(free, self.worker, self._lease_s)
 
     async def leave(self) -> None:
         """Free everything at once."""
         await self._store.leases.release(self._leases)
         await self._store.workers.leave(self.worker)
+
+
+def _stations(leases: Sequence[Lease]) -> set[str]:
+    return {lease.name.removeprefix(_PREFIX) for lease in leases}

@@ -1,6 +1,7 @@
 """One station inside an ingest worker: its bytes, decoder, tracker and health."""
 
 import logging
+import math
 import time
 from dataclasses import dataclass, replace
 
@@ -8,16 +9,20 @@ import numpy as np
 
 from ionocast.config.ingest import StationSettings
 from ionocast.formats.ntrip_reply import gga_sentence
+from ionocast.formats.rtcm.continuity import Continuity
 from ionocast.formats.rtcm.decoder import StreamDecoder
 from ionocast.gnss.observations import Observations, Station
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.time import to_iso
+from ionocast.gnss.time import DAY_S, to_iso
+from ionocast.packing import pack
 from ionocast.store import LinkHealth
 from ionocast.tec.rays import EPOCH_S, StationRays
 from ionocast.tec.tracker import TAG_TOLERANCE_S, TecTracker, TrackerState
 from ionocast_workers.ingest.client import LinkState
 
-_EPOCH_TIMEOUT_S = 2.0  # of the wall clock, for a stream that never says that an epoch has ended
+# Both in seconds of the wall clock
+_EPOCH_TIMEOUT_S = 2.0  # for a stream that never says that an epoch has ended
+_BATCH_S = 5.0
 _LARGEST_BACKLOG_BYTES = 8 << 20
 _STALE_S = 120.0
 _log = logging.getLogger(__name__)
@@ -25,10 +30,19 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Handover:
-    """What lets another worker go on with the same arcs."""
+    """What lets another worker go on with the same arcs, and see a loss of lock in the gap."""
 
     station: Station
     tracker: TrackerState
+    continuity: Continuity
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    """A station's next rays, and its packed Handover as of them."""
+
+    batch: StationRays
+    handover: bytes
 
 
 class StationFeed:
@@ -38,11 +52,13 @@ class StationFeed:
         self.settings, self.decoder = settings, StreamDecoder(settings.name)
         self.decoder.channels[list(channels)] = list(channels.values())
         if handover:
-            self.decoder.station = handover.station
+            self.decoder.station, self.decoder.continuity = handover.station, handover.continuity
         self._tracker = TecTracker(self.station, handover.tracker if handover else None)
-        self._bytes, self._bytes_wall_s = bytearray(), 0.0
+        self._bytes = bytearray()
+        self._arrived_s = self._decoded_s = -math.inf  # these three by the wall clock
+        self._epoch_timeout_s = math.inf
         self._untracked: list[Observations] = []
-        self._tracked_epoch: float | None = None
+        self._tracked_epoch = -math.inf
         self._state, self._reason, self._problem = LinkState.CONNECTING, "", ""
         self._latency_s: float | None = None
 
@@ -52,10 +68,6 @@ class StationFeed:
         configured_m, heard = self.settings.position_m, self.decoder.station
         return replace(heard, position_m=np.array(configured_m)) if configured_m else heard
 
-    def handover(self) -> Handover:
-        """The state as of the last rays."""
-        return Handover(self.decoder.station, self._tracker.state)
-
     def gga(self, now_gps_s: float) -> bytes:
         """Only a configured position is reported: a network caster would echo back a broadcast one."""
         return gga_sentence(np.array(self.settings.position_m), now_gps_s) if self.settings.position_m else b""
@@ -64,64 +76,92 @@ class StationFeed:
         """Collect bytes from the connection."""
         self.decoder.counts["bytes"] += len(data)
         self._bytes += data
-        self._bytes_wall_s = time.monotonic()
+        self._arrived_s = time.monotonic()
         del self._bytes[:-_LARGEST_BACKLOG_BYTES]
 
     def tell(self, state: LinkState, reason: str) -> None:
         """Note how the connection stands."""
         if (state, reason) != (self._state, self._reason):
-            level = (
-                logging.WARNING if reason else logging.DEBUG if self._state == LinkState.CONNECTING else logging.INFO
-            )
-            _log.log(
-                level, "station %s: %s", self.settings.name, reason or state, extra={"station": self.settings.name}
-            )
+            usual_level = logging.DEBUG if self._state == LinkState.CONNECTING else logging.INFO
+            self._say(logging.WARNING if reason else usual_level, reason or state)
         self._state, self._reason = state, reason
         self.decoder.counts["connections"] += state == LinkState.STREAMING
 
-    def decode(self, now_gps_s: float, orbits: Orbits) -> None:
-        """Decode what has come."""
-        if self._bytes:
-            data, self._bytes = bytes(self._bytes), bytearray()
+    def decode(self, now_gps_s: float, orbits: Orbits, *, last: bool = False) -> None:
+        """Decode what has come: at once while a thinned epoch is awaited, otherwise every few seconds."""
+        wall_s, counts = time.monotonic(), self.decoder.counts
+        awaited = _epoch(now_gps_s) != self._tracked_epoch
+        if self._bytes and (last or awaited or wall_s - self._decoded_s > _BATCH_S):
+            data, cells_before, self._bytes, self._decoded_s = bytes(self._bytes), counts["cells"], bytearray(), wall_s
             self.decoder.learn_channels(orbits)
-            observations = self.decoder.feed(data, now_gps_s)
-        elif self._bytes_wall_s and time.monotonic() - self._bytes_wall_s > _EPOCH_TIMEOUT_S:
-            observations, self._bytes_wall_s = self.decoder.close_epochs(), 0.0
-        else:
-            return
-        if len(observations) and self.settings.role != "ephemerides":
-            self._latency_s = now_gps_s - float(observations.gps_s[-1])
-            if self._untracked and observations.gps_s[0] <= self._untracked[-1].gps_s[-1]:
-                self._untracked = []  # its clock was set back
-            self._untracked.append(observations)
+            self._keep(self.decoder.feed(data, now_gps_s))
+            if counts["cells"] > cells_before and self.decoder.newest_gps_s:
+                self._epoch_timeout_s = wall_s + _EPOCH_TIMEOUT_S
+                self._latency_s = now_gps_s - (wall_s - self._arrived_s) - self.decoder.newest_gps_s
+        if wall_s > self._epoch_timeout_s and not self._bytes:
+            self._epoch_timeout_s = math.inf
+            self._keep(self.decoder.close_epochs())
 
-    def track(self, orbits: Orbits) -> StationRays | None:
-        """The rays so far, if the observations have reached another thinned epoch."""
-        epoch = (self._untracked[-1].gps_s[-1] + TAG_TOLERANCE_S) // EPOCH_S if self._untracked else None
-        if epoch is None or epoch == self._tracked_epoch:
+    def track(self, orbits: Orbits, *, last: bool = False) -> Tracked | None:
+        """The rays so far, if the observations have reached another thinned epoch or this is the last call."""
+        if not self._untracked:
+            return None
+        epoch = _epoch(self._untracked[-1].gps_s[-1])
+        if epoch == self._tracked_epoch and not last:
             return None
         observations, self._untracked, self._tracked_epoch = Observations.concatenate(self._untracked), [], epoch
         self._tracker.station = self.station
         batch = self._tracker.track(observations, orbits)
         if batch.problem and batch.problem != self._problem:
-            _log.warning("station %s: %s", batch.station.name, batch.problem, extra={"station": batch.station.name})
+            self._say(logging.WARNING, batch.problem)
         self._problem = batch.problem
         self.decoder.counts.update(rays=len(batch.rays), slips=batch.slips)
-        return batch
+        return Tracked(batch, pack(Handover(self.decoder.station, self._tracker.state, self.decoder.continuity)))
 
     def health(self, worker: str, now_gps_s: float) -> LinkHealth:
         """It follows the age of the data, not the state of the socket."""
-        state, reason, newest_gps_s = self._state, self._reason, self.decoder.newest_gps_s
+        state, reason = self._state, self._reason
         if state == LinkState.STREAMING and self.settings.role != "ephemerides":
-            if self._latency_s is None or newest_gps_s is None:
-                heard = "messages 1004, 1012 or MSM4 to MSM7" if self.decoder.counts["frames"] else "RTCM 3 frames"
-                state, reason = LinkState.SILENT, f"bytes come, but no {heard}"
-            elif abs(now_gps_s - newest_gps_s) > _STALE_S:
-                state, reason = LinkState.SILENT, f"its newest observations are of {to_iso(newest_gps_s)}"
-            else:
-                reason = self._problem
-        counters = {name: float(count) for name, count in self.decoder.counts.items()}
-        source = self.settings.url or ""
+            silence = self._why_silent(now_gps_s)
+            state, reason = (LinkState.SILENT, silence) if silence else (state, self._problem)
         return LinkHealth(
-            self.settings.name, state.value, reason, worker, source, newest_gps_s, self._latency_s, counters
+            name=self.settings.name,
+            state=state.value,
+            reason=reason,
+            worker=worker,
+            source=self.settings.url or "",
+            last_gps_s=self.decoder.newest_gps_s if self._latency_s is not None else None,
+            latency_s=self._latency_s,
+            counters={name: float(count) for name, count in self.decoder.counts.items()},
         )
+
+    def _why_silent(self, now_gps_s: float) -> str:
+        decoder, newest_gps_s = self.decoder, self.decoder.newest_gps_s
+        if self._latency_s is None or newest_gps_s is None:
+            lacking = "observations in 1004, 1012 or MSM4 to MSM7" if decoder.counts["frames"] else "RTCM 3 frames"
+            return f"bytes come, but no {lacking}"
+        if abs(self._latency_s) > _STALE_S:
+            side = "behind" if self._latency_s > 0 else "ahead of"
+            dated = f"dated {to_iso(newest_gps_s)}" if decoder.states_its_date else "tagged, with no date,"
+            comma = "," * decoder.states_its_date
+            return f"its observations are {dated}{comma} {_duration(abs(self._latency_s))} {side} the service's clock"
+        return f"no observations since {to_iso(newest_gps_s)}" if now_gps_s - newest_gps_s > _STALE_S else ""
+
+    def _keep(self, observations: Observations) -> None:
+        if len(observations) and self.settings.role != "ephemerides":
+            if self._untracked and observations.gps_s[0] <= self._untracked[-1].gps_s[-1]:
+                self._untracked = []  # its clock was set back
+            self._untracked.append(observations)
+
+    def _say(self, level: int, text: str) -> None:
+        _log.log(level, "station %s: %s", self.settings.name, text, extra={"station": self.settings.name})
+
+
+def _epoch(gps_s: float) -> float:
+    return (gps_s + TAG_TOLERANCE_S) // EPOCH_S
+
+
+def _duration(span_s: float) -> str:
+    if span_s >= 2 * DAY_S:
+        return f"{span_s / DAY_S:.0f} days"
+    return f"{span_s / 3600:.0f} hours" if span_s >= 7200 else f"{span_s / 60:.0f} minutes"

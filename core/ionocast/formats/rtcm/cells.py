@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocast.arrays import Columns, FloatArray, IntArray, compiled
+from ionocast.arrays import Columns, FloatArray, IntArray, compiled, inner
 from ionocast.formats.rtcm.frames import Frames
 from ionocast.formats.rtcm.signals import METRES_PER_MS, MSM_BASES, SBAS_FIRST_NUMBER, SIGNAL_AT
 from ionocast.gnss.satellites import System
 from ionocast.gnss.signals import UNKNOWN_CHANNEL, signal_id
+from ionocast.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S
 
 _GLONASS, _SBAS = int(System.GLONASS), int(System.SBAS)
 _SYSTEM_OF = np.zeros(4096, np.int64)
@@ -39,10 +40,9 @@ LOCK_TIMES_S = _lock_times_s()
 class Messages(Columns):
     """One row for each observation message."""
 
-    frame: IntArray
     system: IntArray
     legacy: IntArray
-    time_field: IntArray  # as sent: milliseconds of the week, or GLONASS's day and milliseconds of it
+    time_field: IntArray  # milliseconds of the week, or GLONASS's day and milliseconds of it
     more_follow: IntArray
 
 
@@ -62,16 +62,15 @@ class Cells(Columns):
 
 
 def decode_cells(frames: Frames) -> tuple[Messages, Cells, int]:
-    """The observation messages, their cells, and how many were too short for what they announce."""
-    rows = np.flatnonzero(_SYSTEM_OF[frames.table[:, 2]])
-    table = frames.table[rows]
+    """The sound observation messages, their cells, and how many others were cut short or had no possible time."""
+    table = frames.table[_SYSTEM_OF[frames.numbers] > 0]
     most = int(table[:, 1].sum()) // 6 + 1  # no cell is shorter than 48 bits
-    heads, labels, values = np.empty((4, len(rows)), np.int64), np.empty((5, most), np.int64), np.empty((4, most))
-    count = _decode(frames.data, table, _SYSTEM_OF, SIGNAL_AT, LOCK_TIMES_S, heads, labels, values)
-    return Messages(rows, *heads), Cells(*labels[:, :count], *values[:, :count]), int((heads[0] == 0).sum())
+    heads, labels, values = np.empty((4, len(table)), np.int64), np.empty((5, most), np.int64), np.empty((4, most))
+    sound, count = _decode(frames.data, table, _SYSTEM_OF, SIGNAL_AT, LOCK_TIMES_S, heads, labels, values)
+    return Messages(*heads[:, :sound]), Cells(*labels[:, :count], *values[:, :count]), len(table) - sound
 
 
-@compiled
+@inner
 def _unsigned(data: IntArray, bit: int, width: int) -> int:
     value, end = 0, bit + width
     for at in range(bit >> 3, (end + 7) >> 3):
@@ -79,11 +78,21 @@ def _unsigned(data: IntArray, bit: int, width: int) -> int:
     return value >> (-end & 7) & (1 << width) - 1
 
 
-@compiled
+@inner
 def _signed(data: IntArray, bit: int, width: int) -> float:
     """The most negative value is RTCM's invalid marker."""
     value, half = _unsigned(data, bit, width), 1 << width - 1
     return np.nan if value == half else float(value - 2 * half * (value > half))
+
+
+@inner
+def _set_bits(data: IntArray, start: int, width: int) -> IntArray:
+    """Which bits of a mask are set, counting from 0."""
+    found, count = np.empty(width, np.int64), 0
+    for bit in range(start, start + width):
+        found[count] = bit - start
+        count += data[bit >> 3] >> 7 - (bit & 7) & 1
+    return found[:count]
 
 
 @compiled
@@ -96,26 +105,38 @@ def _decode(
     heads: IntArray,
     labels: IntArray,
     values: FloatArray,
-) -> int:
-    count = 0
-    for message in range(len(table)):
-        payload, number = data[table[message, 0] : table[message, 0] + table[message, 1]], table[message, 2]
-        system, after, time_bits = system_of[number], -1, 27 if number == 1012 else 30
+) -> tuple[int, int]:
+    """Fill `heads` with the columns of Messages, and `labels` and `values` with those of Cells. Returns both counts."""
+    message = count = 0
+    for row in range(len(table)):
+        payload, number = data[table[row, 0] : table[row, 0] + table[row, 1]], table[row, 2]
+        system, time_bits = system_of[number], 27 if number == 1012 else 30
         if number < 1070:
             after = _legacy(payload, system, lock_times_s, count, labels, values)
         else:
             after = _msm(payload, system, number % 10, signal_at, lock_times_s, count, labels, values)
-        heads[0, message], heads[1, message], heads[2, message], heads[3, message] = 0, number < 1070, 0, 1
-        if after >= 0:
-            heads[0, message], heads[2, message] = system, _unsigned(payload, 24, time_bits)
+        time_field = _time_field(payload, system, time_bits) if after >= 0 else -1
+        if time_field >= 0:
+            heads[0, message], heads[1, message], heads[2, message] = system, number < 1070, time_field
             heads[3, message] = _unsigned(payload, 24 + time_bits, 1)
             for cell in range(count, after):
                 labels[0, cell] = message
-            count = after
-    return count
+            message, count = message + 1, after
+    return message, count
 
 
-@compiled
+@inner
+def _time_field(data: IntArray, system: int, width: int) -> int:
+    """The time tag, or -1 if no day or week is that long."""
+    value = _unsigned(data, 24, width)
+    if system == _GLONASS:
+        return value if value % 2**27 < 1000 * (DAY_S + 1) else -1
+    if value >= 2**30 - 1000 * BEIDOU_LAG_S:  # some receivers let BeiDou's tag go below zero as the GPS week turns
+        value += 1000 * WEEK_S - 2**30
+    return value if value <= 1000 * WEEK_S else -1
+
+
+@inner
 def _msm(
     data: IntArray,
     system: int,
@@ -126,18 +147,17 @@ def _msm(
     labels: IntArray,
     values: FloatArray,
 ) -> int:
+    """Append a message's cells after `count` others. Returns the new count, or -1 if it is malformed."""
     satellite_mask, signal_mask, cell_mask = 73, 137, 169
     if 8 * len(data) < cell_mask:
         return -1
-    satellites = signals = cells = 0
-    for bit in range(satellite_mask, cell_mask):
-        satellites += _unsigned(data, bit, 1) * (bit < signal_mask)
-        signals += _unsigned(data, bit, 1) * (bit >= signal_mask)
+    numbers, places = _set_bits(data, satellite_mask, 64), _set_bits(data, signal_mask, 32)
+    satellites, signals = len(numbers), len(places)
     whole_ms = cell_mask + satellites * signals
     if satellites * signals > 64 or 8 * len(data) < whole_ms:
         return -1
-    for bit in range(cell_mask, whole_ms):
-        cells += _unsigned(data, bit, 1)
+    present = _set_bits(data, cell_mask, satellites * signals)
+    cells = len(present)
 
     # The body goes field by field: where each field begins, and how wide it is
     extended, fine = level % 2, level >= 6
@@ -151,40 +171,29 @@ def _msm(
     if 8 * len(data) < half_cycle + (1 + strength_bits + 15 * extended) * cells:
         return -1
 
-    satellite, cell, mask_bit = 0, 0, cell_mask
-    for number in range(1, 65):
-        if not _unsigned(data, satellite_mask + number - 1, 1):
-            continue
+    code_m, phase_m = METRES_PER_MS / (2**29 if fine else 2**24), METRES_PER_MS / (2**31 if fine else 2**29)
+    for cell in range(cells):
+        row, satellite, place = count + cell, present[cell] // signals, places[present[cell] % signals] + 1
         whole = _unsigned(data, whole_ms + 8 * satellite, 8)
         rough_ms = np.nan if whole == 255 else whole + _unsigned(data, fraction + 10 * satellite, 10) / 1024
         stated = _unsigned(data, info + 4 * satellite, 4) if extended else 15
-        channel = 0 if system != _GLONASS else stated - 7 if stated <= 13 else UNKNOWN_CHANNEL
-        satellite += 1
-        for place in range(1, 33):
-            if not _unsigned(data, signal_mask + place - 1, 1):
-                continue
-            mask_bit += 1
-            if _unsigned(data, mask_bit - 1, 1):
-                row, indicator = count + cell, _unsigned(data, lock + lock_bits * cell, lock_bits)
-                labels[1, row] = 100 * system + number + (SBAS_FIRST_NUMBER - 1) * (system == _SBAS)
-                labels[2, row], labels[3, row] = signal_at[system, place], channel
-                labels[4, row] = _unsigned(data, half_cycle + cell, 1)
-                code_ms = _signed(data, code + code_bits * cell, code_bits) / (2**29 if fine else 2**24)
-                phase_ms = _signed(data, phase + phase_bits * cell, phase_bits) / (2**31 if fine else 2**29)
-                values[0, row], values[1, row] = (
-                    METRES_PER_MS * (rough_ms + code_ms),
-                    METRES_PER_MS * (rough_ms + phase_ms),
-                )
-                values[2, row] = lock_times_s[2 * fine, indicator]
-                values[3, row] = np.inf if indicator >= 704 else lock_times_s[2 * fine, indicator + 1]
-                cell += 1
+        indicator = _unsigned(data, lock + lock_bits * cell, lock_bits)
+        labels[1, row] = 100 * system + numbers[satellite] + (SBAS_FIRST_NUMBER if system == _SBAS else 1)
+        labels[2, row] = signal_at[system, place]
+        labels[3, row] = 0 if system != _GLONASS else stated - 7 if stated <= 13 else UNKNOWN_CHANNEL
+        labels[4, row] = _unsigned(data, half_cycle + cell, 1)
+        values[0, row] = METRES_PER_MS * rough_ms + code_m * _signed(data, code + code_bits * cell, code_bits)
+        values[1, row] = METRES_PER_MS * rough_ms + phase_m * _signed(data, phase + phase_bits * cell, phase_bits)
+        values[2, row] = lock_times_s[2 * fine, indicator]
+        values[3, row] = np.inf if indicator >= 704 else lock_times_s[2 * fine, indicator + 1]
     return count + cells
 
 
-@compiled
+@inner
 def _legacy(
     data: IntArray, system: int, lock_times_s: FloatArray, row: int, labels: IntArray, values: FloatArray
 ) -> int:
+    """The same for 1004 and 1012, which have two cells for each satellite but those of SBAS."""
     glonass = int(system == _GLONASS)
     header_bits, satellite_bits = 64 - 3 * glonass, 125 + 5 * glonass
     if 8 * len(data) < header_bits:
@@ -199,7 +208,7 @@ def _legacy(
         code_m = 0.02 * _unsigned(data, start + 7 + 5 * glonass, 24 + glonass)
         code_m += _unsigned(data, phase + 27, 8 - glonass) * METRES_PER_MS * (1 + glonass)
         second = phase + 43 - glonass
-        for band in range(2 if number else 0):
+        for band in range(0 if not number else 2 if number < 40 else 1):
             phase = second + 16 if band else phase
             indicator = _unsigned(data, phase + 20, 7)
             kind = _unsigned(data, second, 2) if band else _unsigned(data, start + 6, 1)

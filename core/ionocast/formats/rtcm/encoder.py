@@ -8,27 +8,19 @@ import numpy as np
 from ionocast.arrays import FloatArray, IntArray
 from ionocast.formats.bits import BitWriter
 from ionocast.formats.rtcm.cells import LOCK_TIMES_S
-from ionocast.formats.rtcm.decoder import GPS_EPOCH_MJD, TIME_MESSAGE
-from ionocast.formats.rtcm.ephemerides import MOSCOW_AHEAD_S
 from ionocast.formats.rtcm.frames import framed
 from ionocast.formats.rtcm.signals import METRES_PER_MS, MSM_BASES, PLACE_OF, SBAS_FIRST_NUMBER
 from ionocast.formats.rtcm.tables import write_fields
+from ionocast.formats.rtcm.times import time_field, time_message
 from ionocast.gnss.observations import Observations, Station
 from ionocast.gnss.satellites import System
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz
-from ionocast.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, leap_seconds
 
 _DESCRIBE_EVERY_S = 300
 _MOST_CELLS = 64
 _PHASE_REACH_M = 1100.0  # the fine phase range spans 1,171 m either way
 _CODE_REACH_M = 292.0
 _LONGEST_GAP_S = 600.0
-
-
-def time_message(gps_s: float) -> bytes:
-    """Message 1013, which tells a decoder the date."""
-    day, second = divmod(int(gps_s) - leap_seconds(gps_s), DAY_S)
-    return write_fields(TIME_MESSAGE, {"DF051": GPS_EPOCH_MJD + day, "DF052": second, "DF054": leap_seconds(gps_s)})
 
 
 class StationEncoder:
@@ -51,9 +43,8 @@ class StationEncoder:
     def encode(self, observations: Observations) -> bytes:
         """Whole epochs, with the description every five minutes. Signals that MSM cannot name are left out."""
         place = PLACE_OF[observations.sat // 100, observations.signal]
-        rows = np.flatnonzero(
-            (place > 0) & (_mask_number(observations.sat).clip(1, 64) == _mask_number(observations.sat))
-        )
+        number = _mask_number(observations.sat)
+        rows = np.flatnonzero((place > 0) & (number >= 1) & (number <= 64))
         rows = rows[np.lexsort((place[rows], observations.sat[rows], observations.gps_s[rows]))]
         observations, frames = observations[rows], []
         for first, after in itertools.pairwise(np.flatnonzero(np.diff(observations.gps_s, prepend=-1, append=-1))):
@@ -100,11 +91,13 @@ class StationEncoder:
         wavelength_m = SPEED_OF_LIGHT_M_S / frequency_hz(epoch.sat, epoch.signal, epoch.channel)
         phase_m, lock_s = epoch.phase_cycles * wavelength_m - rough_m, np.zeros(len(epoch))
         keys = (1000 * epoch.sat.astype(int) + epoch.signal).tolist()
+        for row in np.flatnonzero(epoch.lost_lock).tolist():  # also where this phase cannot be sent
+            self._locks.pop(keys[row], None)
         for row in np.flatnonzero(np.isfinite(phase_m)).tolist():
             began_s, seen_s, shift_m = self._locks.get(keys[row], (0.0, 0.0, 0.0))
             if abs(phase_m[row] - shift_m) > _PHASE_REACH_M:
                 began_s, shift_m = gps_s, float(round(phase_m[row] / wavelength_m[row]) * wavelength_m[row])
-            if epoch.lost_lock[row] or gps_s - seen_s > _LONGEST_GAP_S:
+            if gps_s - seen_s > _LONGEST_GAP_S:
                 began_s = gps_s
             self._locks[keys[row]] = began_s, gps_s, shift_m
             phase_m[row], lock_s[row] = phase_m[row] - shift_m, gps_s - began_s
@@ -115,13 +108,6 @@ def _mask_number(sat: IntArray) -> IntArray:
     return np.asarray(sat % 100 - (SBAS_FIRST_NUMBER - 1) * (sat // 100 == System.SBAS))
 
 
-def _time_field(system: System, gps_s: float) -> int:
-    if system == System.GLONASS:
-        day, of_day_ms = divmod(round(1000 * (gps_s + MOSCOW_AHEAD_S - leap_seconds(gps_s))), 1000 * DAY_S)
-        return day % 7 << 27 | of_day_ms
-    return round(1000 * (gps_s - BEIDOU_LAG_S * (system == System.BEIDOU))) % (1000 * WEEK_S)
-
-
 def _msm7(gps_s: float, more: bool, sat: IntArray, place: IntArray, by_satellite: IntArray, cells: IntArray) -> bytes:
     system, present = System(int(sat[0]) // 100), set(zip(_mask_number(sat).tolist(), place.tolist(), strict=True))
     numbers, places = sorted({cell[0] for cell in present}), sorted({cell[1] for cell in present})
@@ -130,7 +116,7 @@ def _msm7(gps_s: float, more: bool, sat: IntArray, place: IntArray, by_satellite
     for width, values in (
         (12, MSM_BASES[system] + 7),
         (12, 0),  # station
-        (30, _time_field(system, gps_s)),
+        (30, time_field(system, gps_s)),
         (1, more),
         (18, 0),  # clock steering and smoothing
         (64, sum(1 << 64 - number for number in numbers)),

@@ -7,13 +7,13 @@ from datetime import datetime
 from typing import Any
 
 from ionocast.formats.rtcm.tables import write_fields
+from ionocast.formats.rtcm.times import MOSCOW_AHEAD_S
 from ionocast.gnss.ephemerides import Record, checked, is_healthy
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import System
 from ionocast.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, leap_seconds, nearest, to_calendar
 
 GLONASS_MESSAGE = 1020
-MOSCOW_AHEAD_S = 3 * 3600
 _ORBIT = "crs delta_n m0 cuc e cus sqrt_a toe cic omega0 cis i0 crc omega omega_dot tgd_s"
 _SEMICIRCLES = ("delta_n", "m0", "omega0", "i0", "omega", "omega_dot", "idot")
 
@@ -97,6 +97,8 @@ def _day_in_four_years(moscow_s: float) -> int:
 
 
 def _read_glonass(values: Mapping[str, Any], now_gps_s: float) -> Record:
+    if not values["DF038"]:
+        raise ValueError("it names no satellite")
     ahead_s = MOSCOW_AHEAD_S - leap_seconds(now_gps_s)
     moscow_s = nearest(900 * values["DF110"], now_gps_s + ahead_s, DAY_S)
     if values["DF129"]:  # the day on which it was sent, where the satellite gives it

@@ -1,10 +1,11 @@
 """Finding frames in a byte stream that may hold anything else between them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ionocast.arrays import IntArray, compiled
+from ionocast.arrays import BoolArray, IntArray, compiled
 from ionocast.formats.bits import crc24q, crc24q_between
 
 _PREAMBLE = 0xD3
@@ -24,9 +25,15 @@ class Frames:
         """How many of the used bytes were in no frame."""
         return self.used_bytes - int(self.table[:, 1].sum()) - 6 * len(self.table)
 
-    def payload(self, row: int) -> bytes:
-        """One frame's message."""
-        return self.data[self.table[row, 0] :][: self.table[row, 1]].tobytes()
+    @property
+    def numbers(self) -> IntArray:
+        """Each frame's message number."""
+        return self.table[:, 2]
+
+    def messages(self, wanted: BoolArray) -> Iterator[tuple[int, bytes]]:
+        """The number and payload of some of the frames."""
+        for start, length, number in self.table[wanted].tolist():
+            yield number, self.data[start : start + length].tobytes()
 
 
 def split_frames(buffer: bytes, *, final: bool = True) -> Frames:

@@ -1,5 +1,6 @@
 """Recorded RTCM streams, with or without the caster's reply around them."""
 
+import itertools
 import logging
 from collections import Counter
 from contextlib import suppress
@@ -11,17 +12,16 @@ import numpy as np
 from ionocast.errors import InputError
 from ionocast.formats.files import Content
 from ionocast.formats.ntrip_reply import recorded_body
-from ionocast.formats.rtcm.cells import decode_cells
-from ionocast.formats.rtcm.decoder import TIME_MESSAGE, StreamDecoder, message_times_s, stated_gps_s
+from ionocast.formats.rtcm.decoder import StreamDecoder
 from ionocast.formats.rtcm.ephemerides import stated_time_s
 from ionocast.formats.rtcm.frames import Frames, split_frames
 from ionocast.formats.rtcm.tables import read_fields
+from ionocast.formats.rtcm.times import stated_gps_s
 from ionocast.gnss.observations import Observations, Recording, usual_name
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import System
 from ionocast.gnss.time import from_calendar, nearest, to_iso
 
-_PIECE_BYTES = 1 << 15  # short enough that it spans less than half a day
+_PIECE_BYTES = 1 << 15  # short enough that it spans less than half a week
 # GPS counts only 1,024 weeks. These are the middles of the 19.6 years that are assumed where nothing else tells.
 _MSM_ERA_S, _LEGACY_ERA_S = from_calendar(datetime(2021, 10, 1)), from_calendar(datetime(2018, 10, 1))
 _log = logging.getLogger(__name__)
@@ -57,27 +57,20 @@ def parse_rtcm(content: Content, date: date | None = None) -> RtcmRecording:
 
 
 def _start_gps_s(content: Content, frames: Frames, day: date | None) -> float:
-    numbers = frames.table[:, 2]
-    stated = (stated_gps_s(frames.payload(row)) for row in np.flatnonzero(numbers == TIME_MESSAGE))
-    near_gps_s = next(filter(None, stated), None)
-    near_gps_s = near_gps_s or (
-        from_calendar(datetime.combine(day, time(12))) if day else _ephemeris_time_s(content, frames)
-    )
-    # GLONASS may give only the time of day, so the other systems first fix the day.
-    messages = decode_cells(Frames(frames.data, frames.table[:500], 0))[0]
-    weekly = messages[(messages.system > 0) & (messages.system != System.GLONASS)]
-    return float(message_times_s(weekly, near_gps_s)[0]) if len(weekly) else near_gps_s
+    if stated_s := stated_gps_s(frames):
+        return stated_s
+    return from_calendar(datetime.combine(day, time(12))) if day else _ephemeris_time_s(content, frames)
 
 
 def _ephemeris_time_s(content: Content, frames: Frames) -> float:
     """The median of the first reference times: some receivers repeat ephemerides that are weeks old."""
-    numbers = frames.table[:, 2]
+    numbers = frames.numbers
     era_s = _MSM_ERA_S if ((numbers > 1070) & (numbers < 1140)).any() else _LEGACY_ERA_S
     for kinds in ((1042, 1045, 1046), (1019, 1044)):
         times_s = []
-        for row in np.flatnonzero(np.isin(numbers, kinds))[:25]:
+        for number, payload in itertools.islice(frames.messages(np.isin(numbers, kinds)), 25):
             with suppress(ValueError):
-                stated_s, period_s = stated_time_s(numbers[row], read_fields(frames.payload(row)))
+                stated_s, period_s = stated_time_s(number, read_fields(payload))
                 times_s.append(nearest(stated_s, era_s, period_s))
         if times_s:
             gps_s = sorted(times_s)[len(times_s) // 2]

@@ -1,0 +1,86 @@
+"""RTCM's time tags, which give no week, and message 1013, which gives the date."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ionocast.arrays import FloatArray
+from ionocast.formats.rtcm.cells import Messages
+from ionocast.formats.rtcm.frames import Frames
+from ionocast.formats.rtcm.tables import read_fields, write_fields
+from ionocast.gnss.satellites import System
+from ionocast.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, from_utc, leap_seconds, to_calendar
+
+MOSCOW_AHEAD_S = 3 * 3600
+_TIME_MESSAGE = 1013
+_GPS_EPOCH_MJD = 44_244
+_FIRST_CREDIBLE_DAY = 7000  # in 1999: receivers state 1980 until they know better
+_UNKNOWN_DAY = 7
+_DAY_MS, _WEEK_MS = 1000 * DAY_S, 1000 * WEEK_S
+
+
+def stated_gps_s(frames: Frames) -> float | None:
+    """The time in the first message 1013 that has a credible one."""
+    for _, payload in frames.messages(frames.numbers == _TIME_MESSAGE):
+        with suppress(ValueError):
+            fields = read_fields(payload)
+            if (days := fields["DF051"] - _GPS_EPOCH_MJD) > _FIRST_CREDIBLE_DAY:
+                return from_utc(to_calendar(days * DAY_S + fields["DF052"]))
+    return None
+
+
+def time_message(gps_s: float) -> bytes:
+    """Message 1013, which tells a decoder the date."""
+    day, second = divmod(int(gps_s) - leap_seconds(gps_s), DAY_S)
+    return write_fields(_TIME_MESSAGE, {"DF051": _GPS_EPOCH_MJD + day, "DF052": second, "DF054": leap_seconds(gps_s)})
+
+
+class BeidouScale:
+    """Some receivers tag BeiDou in GPS time. Taken 14 s ahead, it would make every other system seem late."""
+
+    def __init__(self) -> None:
+        self._lag_s = BEIDOU_LAG_S
+        self._last = 0, 0, 0  # system, time field, and whether more of its epoch follows
+
+    def lag_s(self, messages: Messages) -> int:
+        """What to add to BeiDou's tags, as the neighbouring messages of the same epoch show."""
+        columns, lags_ms = (messages.system, messages.time_field, messages.more_follow), set()
+        for message in zip(*(column.tolist() for column in columns), strict=True):
+            if message[0] != System.GLONASS:
+                (before, before_ms, same_epoch), (system, time_ms, _), self._last = self._last, message, message
+                if same_epoch and (before == System.BEIDOU) != (system == System.BEIDOU):
+                    lags_ms.add(abs(time_ms - before_ms))
+        if 1000 * BEIDOU_LAG_S in lags_ms:
+            self._lag_s = BEIDOU_LAG_S
+        elif 0 in lags_ms:
+            self._lag_s = 0
+        return self._lag_s
+
+
+def message_times_s(messages: Messages, near_gps_s: float, beidou_lag_s: int = BEIDOU_LAG_S) -> FloatArray:
+    """GPS time of each message, in the week that puts it nearest to a given time.
+
+    GLONASS may give only the time of day. The day is then that of the last message that gave one.
+    """
+    glonass = messages.system == System.GLONASS
+    day, of_day_ms = np.divmod(messages.time_field, 1 << 27)
+    glonass_ms = day * _DAY_MS + of_day_ms + 1000 * (leap_seconds(near_gps_s) - MOSCOW_AHEAD_S)
+    others_ms = messages.time_field + 1000 * beidou_lag_s * (messages.system == System.BEIDOU)
+    gps_ms = np.where(glonass, glonass_ms, others_ms).astype(float)
+    gps_ms += np.rint((1000 * near_gps_s - gps_ms) / _WEEK_MS) * _WEEK_MS
+
+    dayless = glonass & ((day == _UNKNOWN_DAY) | (messages.legacy > 0))
+    if dayless.any():
+        dated, near_ms = np.flatnonzero(~dayless), 1000 * near_gps_s
+        if len(dated):
+            near_ms = gps_ms[dated[(dated.searchsorted(np.flatnonzero(dayless)) - 1).clip(0)]]
+        gps_ms[dayless] += np.rint((near_ms - gps_ms[dayless]) / _DAY_MS) * _DAY_MS
+    return gps_ms / 1000
+
+
+def time_field(system: System, gps_s: float) -> int:
+    """The time tag of an MSM."""
+    if system == System.GLONASS:
+        day, of_day_ms = divmod(round(1000 * (gps_s + MOSCOW_AHEAD_S - leap_seconds(gps_s))), _DAY_MS)
+        return day % 7 << 27 | of_day_ms
+    return round(1000 * (gps_s - BEIDOU_LAG_S * (system == System.BEIDOU))) % _WEEK_MS
