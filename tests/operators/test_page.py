@@ -1,5 +1,6 @@
 """The dashboard and the reports in Chromium."""
 
+import itertools
 import re
 from dataclasses import replace
 
@@ -7,7 +8,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from ionocast.config.pipeline import PipelineSettings
 from ionocast.gnss.geodesy import wrap_deg
+from ionocast.pipeline import Pipeline
+from ionocast.products import Update
 from ionocast.simulation.constellation import nominal_orbits
 from ionocast_service.dashboard.standalone import comparison_page, report_page
 from tests.support.browser import PATIENCE_MS, aside, chromium, find_chromium, watched_page
@@ -15,6 +19,7 @@ from tests.support.needs import missing, run_ionocast
 from tests.support.operators import CLOSER, HOSTILE, expected, publish, troubled_update, write_run
 from tests.support.processes import running
 from tests.support.service import running_service
+from tests.support.simulated import simulated_epochs
 from tests.support.updates import START_GPS_S, make_alert, make_grid, make_update
 
 UPDATES = [troubled_update(sequence) for sequence in range(1, 16)]
@@ -138,6 +143,21 @@ def test_figures_names_and_controls(service, browser):
 
         page.set_viewport_size({"width": 390, "height": 844})
         page.wait_for_function("() => document.documentElement.scrollWidth <= 390")
+        assert page.errors == []
+
+
+def test_figures_of_a_real_pipeline(service, browser):
+    epochs = simulated_epochs(START_GPS_S, START_GPS_S + 3000, stations=10)
+    pipeline = Pipeline(PipelineSettings(monitors=(epochs[START_GPS_S + 30][-1].station.name,)))
+    for batch in itertools.chain(*epochs.values()):
+        pipeline.add(batch)
+    products = list(pipeline.advance(START_GPS_S + 3000))
+    show(service, *products)
+    with watched_page(browser, service.page_url) as page:
+        wanted = expected([product for product in products if isinstance(product, Update)])
+        assert wanted["rays"] > 500
+        assert_figures(page, wanted)
+        expect(page.locator("#integrity")).to_contain_text("Scored at monitor stations")
         assert page.errors == []
 
 

@@ -38,6 +38,7 @@ def service(started):
     links = [
         LinkHealth("BRAZ", "streaming", worker="i1", latency_s=1.5, counters={"bytes": 99}),
         LinkHealth("BOGT", "streaming", latency_s=0.5, reported_unix_s=0),
+        LinkHealth("BCEP", "streaming"),
         LinkHealth("NEW1", "retrying", "the caster refused the login"),
         LinkHealth(HOSTILE, "retrying", "timed out"),
     ]
@@ -86,6 +87,7 @@ def test_integrity_by_window_and_station(service):
 def test_stations_join_the_estimator_and_ingest(service):
     stations = {station["name"]: station for station in service.http.get("/v1/stations").json()["stations"]}
     seen = {name: (s["state"], s["reason"], s["latency_s"]) for name, s in stations.items()}
+    assert "BCEP" not in seen  # it brings only ephemerides
     assert seen["BRAZ"] == ("ok", "", 1.5)
     assert seen["BOGT"] == ("ok", "no ingest worker reports on it", None)
     assert seen["NEW1"] == ("unknown", "the caster refused the login", None)

@@ -113,9 +113,8 @@ class Reading:
         """Every station that the estimator or an ingest worker knows, by name."""
         health = {station.name: station for station in self.update.stations} if self.update else {}
         unknown = "the estimator has had no rays from it" if self.update else "no grid is in force"
-        return [
-            _station(name, health.get(name), self.links.get(name), unknown) for name in sorted({*health, *self.links})
-        ]
+        names = {*health, *(name for name, link in self.links.items() if not _only_brings_orbits(link))}
+        return [_station(name, health.get(name), self.links.get(name), unknown) for name in sorted(names)]
 
     def status(self) -> ServiceStatus:
         """The summary."""
@@ -170,6 +169,11 @@ class Reading:
             yield f"{misleading} of {hour.region_fixes.sum()} fixes exceeded their protection level in the last hour."
         if self.update and self.update.storm:
             yield "A storm has widened the bounds."
+
+
+def _only_brings_orbits(link: LinkHealth) -> bool:
+    """A source of ephemerides is no station, and is listed only while it is in trouble."""
+    return link.is_current and link.state == "streaming" and not link.reason and link.last_gps_s is None
 
 
 def _station(name: str, health: StationHealth | None, link: LinkHealth | None, unknown: str) -> StationStatus:

@@ -8,6 +8,7 @@ import { pluck } from "./lists.js";
 const TERM_NAMES = {
   floor: "Floor",
   filter: "Model uncertainty",
+  bias: "Code biases",
   residual: "Misfit of nearby rays",
   shell: "Thin-shell error",
   undersampling: "Gaps in the data",

@@ -16,7 +16,7 @@ const REGIONS = {
 };
 const FAILURES = ["unavailable_misleading", "misleading", "hazardous"];
 
-const DENSITY = ["#8fd0a8", "#3aa6bf", "#2a66ad", "#2a1a6e"];
+const DENSITY = ["#8fd0a8", "#3aa6bf", "#3a70c0", "#5d35a8"];
 
 export const failedFixes = ({ regions }) => sum(FAILURES.map((key) => regions[key].fixes));
 
@@ -55,9 +55,9 @@ export function drawStanford(stanford, width) {
       area("bad-wash", [low, reach, reach, high, high, low], [0, 0, high, high, low, low]),
     ],
     annotations: [
-      label(3, low - 5, "LPV-200 ", "lpv_200"),
-      label(3, (low + high) / 2, "APV-I ", "apv_1"),
-      label(3, (high + reach) / 2, "Unavailable ", "unavailable"),
+      label(7, low - 5, "LPV-200 ", "lpv_200"),
+      label(12, (low + high) / 2, "APV-I ", "apv_1"),
+      label(12, (high + reach) / 2, "Unavailable ", "unavailable"),
       label(10, 2, "Misleading<br>", "misleading"),
       label(low + 4, 14, "Hazardous<br>", "hazardous"),
     ],
