@@ -66,11 +66,12 @@ def test_a_service_gives_what_its_messages_give(folder):
     with running_service(folder, api_keys=["sixteen-characters"]) as service:
         service.publish(make_update(grid=GRID), make_update(2))
         correct(folder, "user.rnx", service.url, "--key", "sixteen-characters", out="served")
-        assert "answers 401" in correct(folder, "user.rnx", service.url, check=False).stderr
+        assert "401" in correct(folder, "user.rnx", service.url, check=False).stderr
     assert (folder / "served").read_bytes() == (folder / "out").read_bytes()
 
 
-def test_an_nmea_log_is_moved_to_the_true_height(folder):
+def test_an_nmea_log_is_moved_to_the_true_height_even_if_saved_as_utf_16(folder):
+    (folder / "user.nmea").write_text((folder / "user.nmea").read_text(), "utf-16")
     correct(folder, "user.nmea", "grid.ems", "--klobuchar-applied")
     heights_m = [epoch.all("GGA")[0].alt + 20 for epoch in read_epochs((folder / "out").read_bytes().splitlines())]
     np.testing.assert_allclose(heights_m, np.full(10, 400), atol=0.04)

@@ -120,9 +120,10 @@ def test_values_are_written_as_fortran_would(value):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_site_list_is_read_however_it_was_saved(tmp_path, encoding):
     (tmp_path / "sites.csv").write_text(
-        'name,latitude,longitude\r\n\r\n"madr", 40.43, -4.25, 830 # Ávila\r\nB,0,0', encoding
+        'name,latitude,longitude\r\n\r\n"madr", 40.43, -4.25, 830, # Ávila\r\n,,,\r\nB;0,5;0', encoding
     )
     first, second = read_sites(tmp_path / "sites.csv")
+    assert (second.position_m == parse_site("B,0.5,0").position_m).all()
     assert (first.name, second.name) == ("MADR", "B") and (first.position_m == TRUE_M).all()
 
 

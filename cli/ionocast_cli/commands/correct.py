@@ -1,7 +1,9 @@
 """`ionocast correct`"""
 
+import codecs
 import logging
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -46,6 +48,8 @@ def command(
     content = open_file(file)
     if out.exists() and (out.is_dir() or out.samefile(file)):
         raise InputError(f"{out}: --out must name a file other than the input")
+    if content.data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # a log captured in PowerShell
+        content = replace(content, data=content.data.decode("utf-16", "replace").encode())
     nmea = content.kind != Kind.OBSERVATIONS and is_nmea(content.data[:HEAD_BYTES])
     if not nmea:
         content.expect("RINEX observations and no NMEA fixes", Kind.OBSERVATIONS)

@@ -9,6 +9,7 @@ from ionocast.gnss.observations import Station
 from ionocast.simulation.network import site
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,19}")  # it becomes a file's name
+_HEADER = re.compile(r'[^,]*,[\s"]*lat[^,]*,[\s"]*lon', re.IGNORECASE)
 _LARGEST_FILE_BYTES = 2**20
 
 
@@ -35,8 +36,11 @@ def read_sites(path: Path) -> list[Station]:
     encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     sites: list[Station] = []
     for number, line in enumerate(data.decode(encoding, "replace").splitlines(), 1):
-        text = line.partition("#")[0].strip()
-        if text and (sites or not re.match(r'[^,]*,[\s"]*lat', text, re.IGNORECASE)):
+        text = re.sub(r"(^|\s)#.*", "", line).strip()
+        if text.count(",") < 2 or ";" in text:  # a spreadsheet with other separators, and perhaps decimal commas
+            text = re.sub(r"[;\t]", ",", text.replace(",", "."))
+        text = text.rstrip(", ")
+        if text and (sites or not _HEADER.match(text)):
             try:
                 sites.append(parse_site(text))
             except InputError as error:
