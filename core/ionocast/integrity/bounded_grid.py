@@ -7,7 +7,7 @@ import numpy as np
 from ionocast.arrays import BoolArray, FloatArray
 from ionocast.gnss.sightlines import zeniths
 from ionocast.gnss.signals import L1_M_PER_TECU
-from ionocast.integrity.give import Evidence, Neighbourhood, give_terms_tecu
+from ionocast.integrity.give import FILTER_GAIN, Evidence, Neighbourhood, give_terms_tecu
 from ionocast.integrity.monitor import Checks, raise_bounds, vertical_roti
 from ionocast.integrity.storm import irregular_points, irregular_rays
 from ionocast.model.estimator import Estimator
@@ -67,12 +67,12 @@ def bounded_grid(blank: Grid, area: ServiceArea, estimator: Estimator, samples: 
         roti_tecu_min=roti_tecu_min,
     )
     around = Neighbourhood(area, evidence)
-    filter_tecu = estimator.sigma_tecu(zeniths(area.lat_deg, area.lon_deg), middle_gps_s)
+    terms_tecu = {"filter": estimator.sigma_tecu(zeniths(area.lat_deg, area.lon_deg), middle_gps_s)}
     change_tecu = abs(end_tecu - start_tecu)
     if estimator.settings.bounds == "full":
-        terms_tecu = give_terms_tecu(around, fit, vtec_tecu, filter_tecu, change_tecu / 2, storm)
-    else:
-        terms_tecu = {"filter": filter_tecu}
+        terms_tecu["filter"] *= FILTER_GAIN
+        terms_tecu["bias"] = np.full(len(area), estimator.biases.drift_tecu)
+        terms_tecu |= give_terms_tecu(around, fit, vtec_tecu, change_tecu / 2, storm)
     terms_m = {name: GIVE_SIGMAS * L1_M_PER_TECU * term for name, term in terms_tecu.items()}
     give_m = np.where(around.monitored, np.linalg.norm(list(terms_m.values()), axis=0), np.nan)
     grid = _filled(blank, vtec_tecu, give_m, change_tecu)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
 from ionocast.gnss.satellites import satellite_name
-from ionocast.model.bias_keys import bias_keys
+from ionocast.model.bias_keys import Kind, bias_keys, kind_of
 from ionocast.model.estimator import Estimator
 from ionocast.network.roster import Member
 from ionocast.network.samples import Samples
@@ -19,9 +19,9 @@ from ionocast.products import Event
 RANGE_RATE_LIMIT_M_S = 1.0  # a position error of about 15 km
 CODE_NOISE_LIMIT_TECU = 9.0  # at the zenith; geodetic receivers show 1 to 4
 _VERDICTS_TO_SET_ASIDE, _VERDICTS_TO_TAKE_BACK = 2, 6
-_JUMP_SIGMAS, _SMALLEST_JUMP_TECU = 4.0, 4.0
+_JUMP_SIGMAS, _SMALLEST_JUMP_TECU = 3.5, 4.0
 _NEW_ARC_S = 900
-_TELLING_ELEVATION_DEG = 15.0
+_TELLING_ELEVATION_DEG, _CALM_ROTI_TECU_MIN = 15.0, 0.5
 _REVIEWED_S = 120
 
 
@@ -82,24 +82,36 @@ def _findings(samples: Samples) -> dict[int, str]:
 
 
 def reopen_jumped_biases(estimator: Estimator, samples: Samples, names: dict[int, str]) -> Iterator[Event]:
-    """Estimate afresh each bias whose rays have all restarted their arcs and all moved by the same amount."""
+    """Estimate afresh each bias whose freshly levelled arcs have all moved by the same amount.
+
+    The ionosphere would have moved the arcs with unbroken phase too, or made the rays flicker.
+    """
     stec_tecu, variance_tecu2 = estimator.calibrate(samples)
-    # A rising satellite has only new arcs, and low rays that one patch of ionosphere can move together.
-    telling = np.isfinite(stec_tecu) & (samples.elevation_deg > _TELLING_ELEVATION_DEG)
-    samples, stec_tecu, variance_tecu2 = (column[telling] for column in (samples, stec_tecu, variance_tecu2))
+    telling = (
+        np.isfinite(stec_tecu)
+        & (samples.elevation_deg > _TELLING_ELEVATION_DEG)
+        & ~(samples.roti_tecu_min > _CALM_ROTI_TECU_MIN)
+    )
+    fresh = telling & (estimator.gps_s - samples.arc < _NEW_ARC_S)
+    groups = [(keys, np.unique(keys[fresh], return_counts=True)) for keys in reversed(bias_keys(samples))]
+    suspects = [(keys, key) for keys, (labels, counts) in groups for key in labels[counts >= 3]]
+    if not suspects:
+        return
     model_tecu = estimator.map.stec_tecu(samples, samples.gps_s)
     innovation_tecu = stec_tecu - model_tecu
-    sigma_tecu = np.sqrt(variance_tecu2 + estimator.model_noise_tecu2(samples, model_tecu))
-    satellite_keys, receiver_keys = bias_keys(samples)
-    for kind, keys in (("station_bias_jump", receiver_keys), ("satellite_bias_step", satellite_keys)):
-        labels, counts, steps_tecu, scatter_tecu = group_medians(keys, innovation_tecu)
-        suspect = (counts >= 3) & (abs(steps_tecu) > np.maximum(_SMALLEST_JUMP_TECU, 3 * scatter_tecu))
-        for key, step_tecu in zip(labels[suspect], steps_tecu[suspect], strict=True):
-            rays = samples[keys == key]
-            mean_sigma_tecu = 1.25 * np.median(sigma_tecu[keys == key]) / np.sqrt(min(len(rays), 4))
-            if abs(step_tecu) > _JUMP_SIGMAS * mean_sigma_tecu and np.median(estimator.gps_s - rays.arc) < _NEW_ARC_S:
-                estimator.reopen(key, step_tecu)
-                innovation_tecu[keys == key] -= step_tecu
-                subject = names[rays.station[0]] if keys is receiver_keys else satellite_name(rays.sat[0])
-                message = f"the code bias of {subject} jumped by {step_tecu:+.0f} TECU and is estimated afresh"
-                yield Event(estimator.gps_s, kind, subject, message)
+    weight = 1 / (variance_tecu2 + estimator.roughness * estimator.model_noise_tecu2(samples, model_tecu))
+    for keys, key in suspects:
+        new, old = fresh & (keys == key), telling & ~fresh & (keys == key)
+        step_tecu = float(np.average(innovation_tecu[new], weights=weight[new]))
+        scatter_tecu = np.median(abs(innovation_tecu[new] - step_tecu))
+        sigma_tecu = (weight[new].mean() * min(new.sum(), 6)) ** -0.5  # the rays' errors are not all independent
+        significant = abs(step_tecu) > max(_SMALLEST_JUMP_TECU, _JUMP_SIGMAS * sigma_tecu, 2 * scatter_tecu)
+        if significant and not (old.any() and np.median(innovation_tecu[old]) / step_tecu > 0.5):
+            estimator.reopen(key, step_tecu, int(samples.arc[new].min()))
+            innovation_tecu[new] -= step_tecu
+            is_receiver = kind_of(key) == Kind.RECEIVER
+            subject = names[samples.station[new][0]] if is_receiver else satellite_name(samples.sat[new][0])
+            message = f"a code bias of {subject} jumped by {step_tecu:+.0f} TECU and is estimated afresh"
+            yield Event(
+                estimator.gps_s, "station_bias_jump" if is_receiver else "satellite_bias_step", subject, message
+            )

@@ -12,6 +12,7 @@ from ionocast.model.service_area import Footprints, ServiceArea
 
 # The gains were fitted on the test networks, thinned and whole, for the widest margin at a given median bound.
 FLOOR_TECU = 1.35
+FILTER_GAIN = 2.5  # the filter takes each update's model error as new, but it lasts for about six
 RESIDUAL_GAIN = 0.5
 SHELL_GAIN, SHELL_SHARE = 0.45, 0.012
 GAP_SHARE_PER_KM, GAP_GRADIENT_GAIN, ONE_SIDED_SHARE = 0.21e-3, 0.95, 0.035
@@ -75,18 +76,16 @@ def give_terms_tecu(
     around: Neighbourhood,
     fit: Fit,
     vtec_tecu: FloatArray,
-    filter_tecu: FloatArray,
     change_tecu: FloatArray,
     storm: bool,
 ) -> dict[str, FloatArray]:
-    """The terms by name. `change_tecu` is how far each point moves from the middle of the interval to its ends."""
+    """The terms beyond the filter's own, by name. `change_tecu` is how far each point moves from the middle of the interval to its ends."""
     distances_km = around.area.distances_km
     neighbours = distances_km < _NEIGHBOUR_KM
     level_tecu = np.where(neighbours, vtec_tecu, 0).max(1)
     gradient_tecu_km = (neighbours * abs(vtec_tecu - vtec_tecu[:, None]) / np.maximum(distances_km, 1)).max(1)
     return {
         "floor": np.full(len(vtec_tecu), FLOOR_TECU),
-        "filter": filter_tecu,
         "residual": _residual_tecu(around),
         "shell": _shell_tecu(fit, level_tecu),
         "undersampling": _undersampling_tecu(around, level_tecu, gradient_tecu_km) * (STORM_GAIN if storm else 1),

@@ -8,16 +8,18 @@ import numpy as np
 from ionocast.arrays import FloatArray, IntArray
 from ionocast.gnss.geodesy import chords_km
 from ionocast.gnss.signals import L1_M_PER_TECU
+from ionocast.integrity.storm import ROTI_TRIP_TECU_MIN
 from ionocast.model.estimator import Estimator
 from ionocast.model.service_area import Footprints, ServiceArea
 from ionocast.network.samples import Samples
 from ionocast.sbas.give import GIVE_M, GIVE_SIGMAS, GIVE_VARIANCE_M2, NOT_MONITORED_GIVEI, givei_covering
 from ionocast.sbas.grid import DO_NOT_USE_CODE, Grid
 
-THREAT_SIGMAS = 2.6  # an error this large at a station leaves too little room for the users around it
-RAISED_SIGMAS = 1.8  # what it amounts to under the raised bound
+THREAT_SIGMAS = 2.2  # an error this large at a station leaves too little room for the users around it
+RAISED_SIGMAS = 1.5  # what it amounts to under the raised bound
 CALIBRATION_SIGMAS = 2.0  # this much of a ray's miss may be its own
-ROTI_MIN = 2.5  # a ROTI of 1 TECU a minute counts as an error of this many TECU
+TECU_PER_ROTI = 2.5  # a ROTI of 1 TECU a minute counts as an error of this many TECU
+UNSEEN_SHARE = 0.6  # of the delay: the error that twice the detector's ROTI counts as
 REACH_KM = 800.0
 
 
@@ -34,9 +36,14 @@ class Checks(Footprints):
         """Correct the samples as a receiver would."""
         footprints, obliquity = area.footprints(samples, grid.givei != NOT_MONITORED_GIVEI), samples.obliquity()
         stec_tecu, variance_tecu2 = estimator.calibrate(samples)
-        error_m = footprints.interpolate(grid.delay_m) - L1_M_PER_TECU * stec_tecu / obliquity
-        own_m = CALIBRATION_SIGMAS * L1_M_PER_TECU * np.sqrt(variance_tecu2) / obliquity
-        flicker_m = ROTI_MIN * L1_M_PER_TECU * vertical_roti(samples)
+        delay_m = footprints.interpolate(grid.delay_m)
+        error_m = delay_m - L1_M_PER_TECU * stec_tecu / obliquity
+        # An arc levelled on a few low code samples has errors with long tails, hence the second term.
+        own_m = L1_M_PER_TECU * (CALIBRATION_SIGMAS * np.sqrt(variance_tecu2) + variance_tecu2 / 2) / obliquity
+        # A ray that flickers hard is at the edge of something that may be far deeper a little way off.
+        roti_tecu_min = vertical_roti(samples)
+        unseen_share = UNSEEN_SHARE * (roti_tecu_min / ROTI_TRIP_TECU_MIN - 1).clip(0, 1)
+        flicker_m = np.fmax(TECU_PER_ROTI * L1_M_PER_TECU * roti_tecu_min, unseen_share * delay_m)
         threat_m = np.where(footprints.covered, np.fmax(abs(error_m) - own_m, flicker_m), np.nan)
         return cls(
             footprints.point, footprints.weight, footprints.direction, error_m, threat_m, np.sqrt(variance_tecu2)

@@ -22,6 +22,7 @@ RECEIVER_WALK_TECU2_S = 0.5**2 / DAY_S
 _JOINT_RECEIVERS = 300
 _JOINT_GLONASS_STATIONS = 14  # each brings a bias for every channel
 _FOLLOWER_MEMORY_S = 6 * 3600.0
+_DRIFT_MEMORY_S = 2 * 3600.0
 _FOLLOWER_CORRELATION = 12.0  # updates whose errors are worth one independent one
 FORGET_AFTER_S = 3 * DAY_S
 
@@ -37,11 +38,22 @@ class BiasRows(Columns):
     seen_gps_s: FloatArray
 
 
+@dataclass(frozen=True, eq=False)
+class Jumps(Columns):
+    """Biases that have lately jumped, and the start of the first arc that was levelled wholly after that."""
+
+    keys: IntArray
+    first_arc: IntArray
+
+
 @dataclass(eq=False)
 class Biases:
     """Every bias that is known, and the priors of those to come."""
 
     rows: BiasRows = field(default_factory=BiasRows.empty)
+    jumps: Jumps = field(default_factory=Jumps.empty)
+    settled: BiasRows = field(default_factory=BiasRows.empty)  # the filter's receivers, averaged over recent hours
+    drift_tecu: float = 0.0  # how far the typical one now is from that average
 
     def admit(self, kalman: Kalman, samples: Samples, core: IntArray, priors: BiasRows, gps_s: float) -> None:
         """Give new satellites and receivers a bias, and make the filter hold just those that it should."""
@@ -108,6 +120,17 @@ class Biases:
         self.rows.value_tecu[joint] = kalman.mean[state[joint]]
         self.rows.variance_tecu2[joint] = kalman.covariance.diagonal()[state[joint]]
 
+    def watch_drift(self, kalman: Kalman, gps_s: float) -> None:
+        """True biases hardly move. While their estimates do, the absolute level is no surer than that."""
+        rows = self.rows[np.isin(self.rows.keys, kalman.keys[kind_of(kalman.keys) == Kind.RECEIVER])]
+        before = find_keys(self.settled.keys, rows.keys)
+        known = (before != ABSENT) & (rows.seen_gps_s == gps_s)
+        old = self.settled[before[known]]
+        memory_s = ((gps_s - rows.since_gps_s[known]) / 4).clip(1, _DRIFT_MEMORY_S)
+        drift_tecu = (rows.value_tecu[known] - old.value_tecu) * np.exp((old.seen_gps_s - gps_s) / memory_s)
+        rows.value_tecu[known] -= drift_tecu
+        self.settled, self.drift_tecu = rows, float(np.median(abs(drift_tecu))) if known.any() else 0.0
+
     def follow(self, samples: Samples, residual_tecu: FloatArray, variance_tecu2: FloatArray) -> None:
         """Move followers' biases by their rays' residuals against the map."""
         row = find_keys(self.rows.keys, bias_keys(samples)[1])
@@ -116,8 +139,10 @@ class Biases:
         self.rows.variance_tecu2[:] = 1 / (1 / self.rows.variance_tecu2 + np.bincount(row, weight, len(self.rows)))
         self.rows.value_tecu[:] += self.rows.variance_tecu2 * np.bincount(row, weight * residual_tecu, len(self.rows))
 
-    def reopen(self, kalman: Kalman, key: int, step_tecu: float, gps_s: float) -> None:
+    def reopen(self, kalman: Kalman, key: int, step_tecu: float, first_arc: int, gps_s: float) -> None:
         """Estimate afresh a bias that has jumped."""
+        others = self.jumps[(self.jumps.keys != key) & (gps_s - self.jumps.first_arc < FORGET_AFTER_S)]
+        self.jumps = Jumps.concatenate([others, Jumps(np.array([key]), np.array([first_arc]))])
         variance_tecu2 = 25 + step_tecu**2
         row, state = np.flatnonzero(self.rows.keys == key), np.flatnonzero(kalman.keys == key)
         self.rows.value_tecu[row] += step_tecu
@@ -125,6 +150,11 @@ class Biases:
         self.rows.since_gps_s[row] = gps_s
         kalman.mean[state] += step_tecu
         kalman.loosen(state, variance_tecu2)
+
+    def straddle_jump(self, samples: Samples) -> BoolArray:
+        """Which samples were levelled partly before a jump, and so hold neither the old bias nor the new."""
+        first_arc = np.append(self.jumps.first_arc, 0)
+        return np.any([samples.arc < first_arc[find_keys(self.jumps.keys, keys)] for keys in bias_keys(samples)], 0)
 
     def of(self, samples: Samples) -> tuple[FloatArray, FloatArray]:
         """The sum of each sample's two biases and its variance; NaN where one is unknown."""

@@ -21,6 +21,7 @@ from ionocast.network.samples import Samples
 NOISE_TECU, NOISE_SHARE = 0.5, 0.03
 UNTRACKED_LEVEL_INFLATION = 4.0  # a levelling error that is no state comes back update after update
 LEAST_VTEC_TECU = 0.3
+TECU_PER_ROTI, CALM_ROTI_TECU_MIN = 4.0, 0.15
 GAIN_RATE = 0.03
 GAIN_LIMITS = 0.7, 25.0
 
@@ -36,6 +37,7 @@ class Estimator:
     arcs: Arcs
     level_tecu: float  # mean vertical TEC along the network's rays
     noise_gains: FloatArray  # by shell: how much livelier than usual the data have shown it to be
+    roughness: float = 1.0  # likewise for the structure that the model cannot follow
     station_biases: StationBiases = field(default_factory=StationBiases)  # used if the settings say per-station
 
     @classmethod
@@ -65,6 +67,8 @@ class Estimator:
         """Slant TEC free of biases and levelling errors, and its variance. NaN where a bias is unknown."""
         bias_tecu, bias_tecu2 = (self.biases if self.settings.biases == "joint" else self.station_biases).of(samples)
         error_tecu, error_tecu2 = self.arcs.errors(self.kalman, samples)
+        if len(self.biases.jumps):
+            bias_tecu = np.where(self.biases.straddle_jump(samples), np.nan, bias_tecu)
         return samples.stec_tecu - bias_tecu - error_tecu, bias_tecu2 + error_tecu2
 
     def model_noise_tecu2(self, samples: Samples, model_tecu: FloatArray) -> FloatArray:
@@ -80,13 +84,14 @@ class Estimator:
         self.biases.copy_from(self.kalman)
         self.gps_s = gps_s
 
-    def reopen(self, key: int, step_tecu: float) -> None:
+    def reopen(self, key: int, step_tecu: float, first_arc: int) -> None:
         """Estimate afresh a bias that has jumped."""
-        self.biases.reopen(self.kalman, key, step_tecu, self.gps_s)
+        self.biases.reopen(self.kalman, key, step_tecu, first_arc, self.gps_s)
         self.station_biases.reopen(key, step_tecu)
 
     def update(self, samples: Samples, core: IntArray, priors: BiasRows) -> None:
         """Take in at most one ray an arc. Those of the core stations renew the map; the rest, their own biases."""
+        samples = samples[~self.biases.straddle_jump(samples)]
         if self.settings.biases == "per-station":
             self._update_per_station(samples, core)
             return
@@ -97,6 +102,7 @@ class Estimator:
         else:
             self.arcs.advance(self.kalman, samples[:0], self.level_tecu)
         self.biases.copy_from(self.kalman)
+        self.biases.watch_drift(self.kalman, self.gps_s)
         followers = samples[satellite & ~receiver]
         if len(followers):
             model_tecu = self.map.stec_tecu(followers, followers.gps_s)
@@ -130,12 +136,17 @@ class Estimator:
         arc = kalman.find(arc_keys(samples))
         design[rays[arc != ABSENT], arc[arc != ABSENT]] = 1
         design[len(samples) + np.arange(len(coded_keys)), kalman.find(coded_keys)] = 1
-        variance = self.model_noise_tecu2(samples, partials @ kalman.mean[:states])
+        noise_tecu2 = self.model_noise_tecu2(samples, partials @ kalman.mean[:states])
+        flicker_tecu = TECU_PER_ROTI * np.fmax(samples.roti_tecu_min - CALM_ROTI_TECU_MIN * samples.obliquity(), 0)
+        variance = self.roughness * noise_tecu2 + flicker_tecu**2
         variance += (arc == ABSENT) * UNTRACKED_LEVEL_INFLATION * samples.level_variance_tecu2
 
         mean, spread = kalman.mean[: states - 1], kalman.covariance.diagonal()[: states - 1]
         kalman.update(design, np.append(samples.stec_tecu, coded_tecu), np.append(variance, coded_tecu2))
         self._adapt(kalman.mean[: states - 1] - mean, spread - kalman.covariance.diagonal()[: states - 1])
+        residual_tecu = samples.stec_tecu - design[rays] @ kalman.mean
+        unexplained = float(np.mean(np.minimum(residual_tecu**2 / variance, 16)))
+        self.roughness = float(np.clip(self.roughness * unexplained ** (0.5 if unexplained > 1 else 0.05), 1, 400))
 
         vertical = partials / samples.obliquity()[:, None]
         too_low = (vertical @ kalman.mean[:states] < LEAST_VTEC_TECU) & (samples.elevation_deg > 30)

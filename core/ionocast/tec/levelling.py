@@ -13,6 +13,8 @@ _FIRST_CODE_NOISE_TECU2 = 2.5**2  # at the zenith, until the station has shown i
 _FIRST_CODE_SAMPLES = 30.0
 _CODE_MEMORY_SAMPLES = 300.0
 _OUTLIER_SIGMAS = 4.0
+_COMMON_MEMORY_WEIGHT = 20.0  # in samples at the zenith
+_SMALLEST_COMMON_STEP_TECU, _COMMON_STEP_SHARE = 4.0, 1.3  # the share is of the code's noise
 _ROTI_SAMPLES = 5.0  # an exponential memory this long weighs the past as a five-minute window does
 _LARGEST_FIRST_MISS_TECU_MIN = 1.0
 _ROTI_GAP_S = 330.0
@@ -31,7 +33,8 @@ def level(
 ) -> FloatArray:
     """Four rows: what to add to each phase, the variance of that, ROTI in TECU a minute, and the code's noise.
 
-    The level is the arc's mean of code less phase so far, weighted by the squared sine of elevation.
+    The level is the arc's mean of code less phase so far, weighted by the squared sine of elevation. `arc` is
+    changed where a jump in the receiver's bias begins new ones.
     """
     result = np.empty((4, len(epoch_s)))
     weight = np.sin(np.radians(elevation_deg)) ** 2
@@ -59,6 +62,8 @@ def _level(
         elapsed_s, offset_tecu = epoch_s[row] - own.level_s, code_tecu[row] - phase_tecu[row]
         if elapsed_s > _ROTI_GAP_S:
             own.rates = 0
+        if peers.relevel_s <= epoch_s[row]:
+            arc[row] = max(arc[row], peers.relevel_s)
         if arc[row] == own.level_arc:
             miss_tecu = offset_tecu - own.level_tecu
             spread = 1 / weight[row] + 1 / own.level_weight
@@ -67,6 +72,7 @@ def _level(
             peers.code_samples = min(peers.code_samples + 1, _CODE_MEMORY_SAMPLES)
             peers.code_noise_tecu2 += (miss_tecu**2 / spread - peers.code_noise_tecu2) / peers.code_samples
             peers.code_noise_tecu2 = max(peers.code_noise_tecu2, 0.01)
+            _follow_common_miss(peers, epoch_s[row], miss_tecu, 1 / spread)
             own.level_weight += weight[row]
             own.level_tecu += miss_tecu * weight[row] / own.level_weight
             _follow_rate(own, 60 * (phase_tecu[row] - own.level_phase_tecu) / elapsed_s)
@@ -78,6 +84,14 @@ def _level(
         result[1, row] = peers.code_noise_tecu2 * min(samples, _MULTIPATH_SAMPLES) / own.level_weight
         result[2, row] = np.sqrt(own.rate_tecu2_min2) if own.rates >= 3 else np.nan
         result[3, row] = np.sqrt(peers.code_noise_tecu2)
+
+
+@inner
+def _follow_common_miss(peers: Any, epoch_s: float, miss_tecu: float, weight: float) -> None:
+    """When the code of all satellites moves together, the receiver's bias has changed: level every arc afresh."""
+    peers.common_miss_tecu += weight / _COMMON_MEMORY_WEIGHT * (miss_tecu - peers.common_miss_tecu)
+    if peers.common_miss_tecu**2 > max(_SMALLEST_COMMON_STEP_TECU**2, _COMMON_STEP_SHARE**2 * peers.code_noise_tecu2):
+        peers.common_miss_tecu, peers.relevel_s = 0.0, epoch_s + EPOCH_S
 
 
 @inner

@@ -23,7 +23,12 @@ SATELLITE_FIELDS = np.dtype([(name, float) for name in (
     # Levelling and the rate of TEC, on the thinned epochs
     "level_arc", "level_s", "level_weight", "level_tecu", "level_phase_tecu", "rates", "rate_tecu_min", "rate_tecu2_min2",
 )])  # fmt: skip
-SYSTEM_FIELDS = np.dtype([(name, float) for name in ("rank", "rank_seen_s", "code_samples", "code_noise_tecu2")])
+SYSTEM_FIELDS = np.dtype(
+    [
+        (name, float)
+        for name in ("rank", "rank_seen_s", "code_samples", "code_noise_tecu2", "common_miss_tecu", "relevel_s")
+    ]
+)
 
 
 @dataclass(eq=False)

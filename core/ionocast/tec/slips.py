@@ -126,7 +126,7 @@ def _code_says_slip(own: Any, wide_lane_miss: float, offset_miss_tecu: float, ph
     """While the phase is smooth a slip could do little harm, so multipath must not be taken for one."""
     sigmas, least_cycles = (3.0, 0.7) if phase_is_restless else (5.0, 1.5)
     wide_lane_limit = max(least_cycles, sigmas * np.sqrt(own.wide_lane_cycles2))
-    offset_limit_tecu = max(10.0, 6 * np.sqrt(own.code_less_phase_tecu2))
+    offset_limit_tecu = max(8.0, 5 * np.sqrt(own.code_less_phase_tecu2))
     return bool(abs(wide_lane_miss) > wide_lane_limit or abs(offset_miss_tecu) > offset_limit_tecu)
 
 

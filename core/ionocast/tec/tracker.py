@@ -74,17 +74,17 @@ class TecTracker:
             return Rays.empty(), slips, f"no orbits for its satellites on {to_iso(gps_s[0])[:10]}"
         visible = elevation_deg >= LOWEST_ELEVATION_DEG
         kept, azimuth_deg, elevation_deg = kept[visible], azimuth_deg[visible], elevation_deg[visible]
-        first, samples, epoch_s = first[kept], samples[kept], epochs_s[tag[kept]]
+        first, samples, epoch_s, arc = first[kept], samples[kept], epochs_s[tag[kept]], arc[kept]
         sat = observed.sat[first].astype(np.int16)
         level_tecu, variance_tecu2, roti_tecu_min, code_noise_tecu = level(
-            epoch_s, slot[kept], sat // 100, arc[kept], elevation_deg, samples.phase_tecu, samples.code_tecu, *memory
+            epoch_s, slot[kept], sat // 100, arc, elevation_deg, samples.phase_tecu, samples.code_tecu, *memory
         )
         rays = Rays(
             gps_s=epoch_s,
             sat=sat,
             pair=pair[kept],
             channel=channel[first].astype(np.int8),
-            arc=arc[kept],
+            arc=arc,
             azimuth_deg=azimuth_deg.astype(np.float32),
             elevation_deg=elevation_deg.astype(np.float32),
             stec_tecu=samples.phase_tecu + level_tecu,
