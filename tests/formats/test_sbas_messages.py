@@ -91,7 +91,8 @@ def test_rtklib_reads_our_logs_to_our_delays(name, write, tmp_path):
     second = replace(random_grid(lambda lat, lon: lon < 20, 2), gps_s=first.gps_s + 300, iodi=(first.iodi + 1) % 4)
     (tmp_path / name).write_text(write(stamped_messages(first) + stamped_messages(second)))
     receiver = SbasReceiver(tmp_path / name)
-    for grid, box in ((first, (-180, -40, 180, 40)), (second, (-150, -40, -10, 40))):
+    # RTKLIB gives up on rays that cross the date line westward.
+    for grid, box in ((first, (-165, -40, 180, 40)), (second, (-150, -40, -10, 40))):
         rays = random_rays(*box)
         ours = correct_rays(grid, grid.gps_s + 10, *rays.T)
         assert ours.ok.all()

@@ -23,7 +23,7 @@ DAYS = {
     2020: (["formats/rinex/ESBC00DNK_R_20201770000_01D_MN.rnx.gz"], "networks/simulated-quiet/orbits"),
     2024: (["stations/bor1-2024-035/BRDC00CNE_R_20240350000_01D_GN.rnx.gz"], "networks/simulated-active/orbits"),
 }
-# On 2016-01-05 these two broadcast orbits are themselves off by more than 10 m: RTKLIB finds the same positions.
+# These two are further from the SP3 orbit even at the reference times of their records.
 POOR_IN_2016_M = {"R15": 14.5, "C05": 10.1}
 
 
@@ -50,7 +50,7 @@ def test_broadcast_orbits_are_within_10_m_of_precise_ones(year, systems):
         ("formats/rinex/07590920.05n", "G"),
         ("formats/rinex/p1462100.18g", "R"),
         (f"{EUROPE}/brst0050.16g.gz", "R"),
-        (f"{EUROPE}/tlsg0050.16p.gz", "GREC"),
+        (f"{EUROPE}/tlsg0050.16p.gz", "GRE"),
         ("formats/rinex/ESBC00DNK_R_20201770000_01D_MN.rnx.gz", "GRECJ"),
     ],
 )

@@ -15,7 +15,16 @@ from ionocast.gnss.satellites import System, satellite_id
 from ionocast.gnss.time import BEIDOU_LAG_S, WEEK_S, from_utc, nearest, to_calendar
 
 # The values of a record in order; "-" is one that is not used
-_KEPLER_FIELDS = ["af0", "af1", "af2", "iode", "crs", "delta_n", "m0", "cuc", "e", "cus", "sqrt_a", "toe", "cic", "omega0", "cis", "i0", "crc", "omega", "omega_dot", "idot", "source", "-", "-", "-", "health", "tgd_s", "other_tgd_s", "sent"]
+_KEPLER_FIELDS = (
+    "af0", "af1", "af2",
+    "iode", "crs", "delta_n", "m0",
+    "cuc", "e", "cus", "sqrt_a",
+    "toe", "cic", "omega0", "cis",
+    "i0", "crc", "omega", "omega_dot",
+    "idot", "source", "-", "-",
+    "-", "health", "tgd_s", "other_tgd_s",
+    "sent",
+)  # fmt: skip
 _KNOWN_MESSAGES = {"LNAV", "FDMA", "INAV", "FNAV", "D1", "D2"}
 _GALILEO_E5B_CLOCK = 1 << 9
 _GLONASS_VALUES = 14

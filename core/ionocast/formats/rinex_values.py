@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, FloatArray, IntArray, compiled
+from ionocast.arrays import BoolArray, FloatArray, IntArray, compiled, inner
 
 _BLANK, _MINUS, _POINT, _ZERO, _NEWLINE = b" -.0\n"
 _FIELD_WIDTH, _VALUE_WIDTH = 16, 14
@@ -53,7 +53,7 @@ def read_values(
     return rows, unreadable
 
 
-@compiled
+@inner
 def _value(text: IntArray, start: int, end: int) -> float:
     """A fixed-point number; zero if blank and NaN if it is something else."""
     digits, divisor, sign = 0, 0, 1

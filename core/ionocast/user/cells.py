@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, FloatArray, IntArray, compiled
+from ionocast.arrays import BoolArray, FloatArray, IntArray, compiled, inner
 from ionocast.sbas.points import place_number
 
 NONE = -1
@@ -54,12 +54,12 @@ def _weigh(
                 weight[k] = np.nan
 
 
-@compiled
+@inner
 def _at(index: IntArray, lat_deg: float, lon_deg: float) -> int:
     return int(index[int(lat_deg + 90) // 5 * 72 + int(lon_deg + 180) // 5 % 72])
 
 
-@compiled
+@inner
 def _fill(weight: FloatArray, x: float, y: float, absent: int) -> bool:
     """Weights in a rectangle, or in its triangle without one corner. Returns whether the point is inside."""
     weight[0], weight[1], weight[2], weight[3] = (1 - x) * (1 - y), x * (1 - y), (1 - x) * y, x * y
@@ -71,7 +71,7 @@ def _fill(weight: FloatArray, x: float, y: float, absent: int) -> bool:
     return bool(min(weight[0], weight[1], weight[2], weight[3]) >= -1e-12)
 
 
-@compiled
+@inner
 def _choose_cell(
     index: IntArray, lat: float, lon: float, point: IntArray, weight: FloatArray
 ) -> tuple[bool, float, float]:
@@ -92,7 +92,7 @@ def _choose_cell(
     return False, 0.0, 0.0
 
 
-@compiled
+@inner
 def _choose_polar(index: IntArray, lat: float, lon: float, point: IntArray, weight: FloatArray) -> bool:
     side = 1.0 if lat > 0 else -1.0
     origin = 0.0 if lat > 0 else 40.0  # of the points at 85 degrees
