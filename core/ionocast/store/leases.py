@@ -72,7 +72,7 @@ class Leases(Part):
     async def acquire(self, names: Sequence[str], holder: str, ttl_s: float) -> list[Lease]:
         """Take those that are free."""
         keys = self._keys
-        arguments = keys.lease, holder, round(ttl_s * 1000), *names
+        arguments: Command = (keys.lease, holder, round(ttl_s * 1000), *names)
         tokens = await self._call("EVAL", _ACQUIRE, 2, keys.tokens, keys.last_token, *arguments)
         return [Lease(name, holder, token) for name, token in zip(names, tokens, strict=True) if token]
 
