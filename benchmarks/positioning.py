@@ -1,10 +1,7 @@
 """RTKLIB's 3D position error at two withheld stations, with each way of treating the ionosphere."""
 
-import sys
 import tempfile
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from tests.support.withheld import NETWORKS, position_errors_m
 

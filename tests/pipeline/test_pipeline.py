@@ -44,7 +44,7 @@ def test_users_are_corrected_and_bounded_from_the_first_grid(calm):
     truth = truth[(truth.elevation_deg > 10) & (truth.gps_s % 120 == 30)]
     error_tecu, sigmas = calm.errors(truth)
     assert sigmas.max() < 3.29
-    assert np.sqrt(np.mean(error_tecu**2)) < 0.07 * np.sqrt(np.mean(truth.stec_tecu**2))
+    assert np.sqrt(np.mean(error_tecu**2)) < 0.09 * np.sqrt(np.mean(truth.stec_tecu**2))
     assert np.nanmedian(calm.updates[-1].grid.give_m) < np.nanmedian(calm.updates[0].grid.give_m)
 
 

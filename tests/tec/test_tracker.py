@@ -216,6 +216,7 @@ def test_the_wild_phase_values_of_a_real_receiver_leave_its_arcs_smooth():
     recording = read_observations(network / "obs/madr1480.08o.gz")
     rays = TecTracker(recording.station).track(recording.observations, read_orbits([network / "orbits"])).rays
     rays = rays[np.lexsort((rays.gps_s, rays.sat))]
+    rays = rays[rays.elevation_deg > 10]
     same_arc = (np.diff(rays.sat) == 0) & (np.diff(rays.arc) == 0)
-    assert abs(np.diff(rays.stec_tecu - rays.level_tecu)[same_arc]).max() < 5
+    assert abs(np.diff(rays.stec_tecu - rays.level_tecu)[same_arc]).max() < 2
     assert (~same_arc).sum() < 160

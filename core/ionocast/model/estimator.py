@@ -69,7 +69,14 @@ class Estimator:
         error_tecu, error_tecu2 = self.arcs.errors(self.kalman, samples)
         if len(self.biases.jumps):
             bias_tecu = np.where(self.biases.straddle_jump(samples), np.nan, bias_tecu)
-        return samples.stec_tecu - bias_tecu - error_tecu, bias_tecu2 + error_tecu2
+        # Where the three are states of the filter, much of their uncertainty cancels in the sum.
+        satellite, receiver, arc = (self.kalman.find(keys) for keys in (*bias_keys(samples), arc_keys(samples)))
+        variance_tecu2 = bias_tecu2 + error_tecu2
+        for one, other in ((satellite, receiver), (satellite, arc), (receiver, arc)):
+            variance_tecu2 += (
+                2 * self.kalman.covariance[one, other] * ((one != ABSENT) & (other != ABSENT) & (receiver != ABSENT))
+            )
+        return samples.stec_tecu - bias_tecu - error_tecu, np.maximum(variance_tecu2, 0)
 
     def model_noise_tecu2(self, samples: Samples, model_tecu: FloatArray) -> FloatArray:
         """The variance of what the model cannot represent along each ray."""

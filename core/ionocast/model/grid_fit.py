@@ -14,7 +14,8 @@ from scipy.linalg import cho_factor, cho_solve
 from ionocast.arrays import FloatArray
 from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, chords_km, even_points_deg, unit_vectors
 from ionocast.gnss.satellites import System
-from ionocast.gnss.sightlines import Sightlines
+from ionocast.gnss.sightlines import Sightlines, zeniths
+from ionocast.model.plasmasphere import plasmasphere_tecu
 from ionocast.model.service_area import Footprints, ServiceArea
 from ionocast.model.vtec_map import VtecMap
 from ionocast.network.samples import Samples
@@ -24,6 +25,9 @@ USER_REACH_KM = 400.0
 USER_MASK_DEG = 5.0
 CLOCK_SHARE = 0.3  # an error common to a user's rays falls on its clock, so that much of it is not counted
 SBAS_SYSTEMS, OTHER_SYSTEMS_WEIGHT = (System.GPS, System.GALILEO), 0.05  # most receivers use the first two
+# The plasmasphere delays all of a user's rays about alike. A thin shell cannot, and turns the attempt into height error,
+# so what exceeds this is left to the clock.
+PLASMASPHERE_KEPT_TECU = 1.9
 STIFFNESS = 0.4
 STIFFNESS_RANGE_KM = 1500.0
 LOCAL_SIGMA = 1.5  # of the structure that the model misses, over that of the part which the grid must miss too
@@ -79,7 +83,9 @@ def fit_to_model(area: ServiceArea, model: VtecMap, samples: Samples, gps_s: flo
     coupling = (weighted @ clock).toarray()
     freed = coupling * CLOCK_SHARE / np.maximum(np.bincount(user, weight / obliquity**2, len(lat_deg)), 1e-9)
     normal = (weighted @ design).toarray() - freed @ coupling.T + STIFFNESS * area.precision(STIFFNESS_RANGE_KM)
-    change_tecu = _solve(normal, weighted @ miss_tecu - freed @ (clock.T @ (weight * miss_tecu)))
+    overhead_tecu = model.plasmasphere_scale * plasmasphere_tecu(zeniths(lat_deg, lon_deg))
+    wanted_tecu = miss_tecu - clock @ np.maximum(overhead_tecu - PLASMASPHERE_KEPT_TECU, 0)
+    change_tecu = _solve(normal, weighted @ wanted_tecu - freed @ (clock.T @ (weight * wanted_tecu)))
     return Fit(start_tecu + change_tecu, footprints, design @ change_tecu - miss_tecu, weight)
 
 

@@ -89,7 +89,7 @@ def _cut(
         offset_miss_tecu = offset_tecu - own.code_less_phase_tecu
         miss_tecu = phase - own.phase_tecu - own.rate_tecu_s * elapsed_s
         stretch = max(1.0, elapsed_s / max(interval_s[row], 10.0))
-        noise_tecu = np.sqrt(own.miss_tecu2) if own.samples > 1 else _FIRST_RATE_SIGMA_TECU_S * elapsed_s
+        noise_tecu = np.sqrt(own.miss_tecu2) if own.samples > 1 else _FIRST_RATE_SIGMA_TECU_S * elapsed_s / stretch
         limit_tecu = max(_SMALLEST_JUMP_TECU, _JUMP_SIGMAS * noise_tecu)
         jumped = abs(miss_tecu) > limit_tecu * np.sqrt(stretch)
         code_says_slip = _code_says_slip(own, wide_lane_miss, offset_miss_tecu, jumped or limit_tecu > 1.0)
