@@ -1,5 +1,6 @@
 """Remake the tables of docs/research.md from the test data: python benchmarks/research.py [DATA]"""
 
+import json
 import os
 import subprocess
 import sys
@@ -42,15 +43,34 @@ def station_table():
         print(f"| `{name}` | {apart.mean():+.2f} | {apart.std():.2f} | {rms} |")
 
 
+def ionocast(*arguments):
+    subprocess.run([sys.executable, "-m", "ionocast_cli", *arguments], check=True)
+
+
+def preset_scores(preset):
+    with TemporaryDirectory() as out:
+        ionocast("process", SIMULATED / "obs", "--orbits", SIMULATED / "orbits", "--preset", preset, "--out", out)
+        command = [
+            sys.executable,
+            DATA.parent / "tools/score.py",
+            Path(out, "messages.ems"),
+            SIMULATED / "truth.csv.gz",
+        ]
+        scores = json.loads(subprocess.check_output(command))
+    figures = "served_pct", "vertical_rms_tecu", "bounded_pct", "height_bounded_pct"
+    print(f"| `{preset}` | {' | '.join(f'{scores[name]:.2f}' for name in figures)} |", flush=True)
+
+
 def compare(network, *arguments):
     print(f"\n{network.name}", flush=True)
     with TemporaryDirectory() as out:
-        command = ["compare", network / "obs", *arguments, "--orbits", network / "orbits", "--out", out]
-        subprocess.run([sys.executable, "-m", "ionocast_cli", *command], check=True)
+        ionocast("compare", network / "obs", *arguments, "--orbits", network / "orbits", "--out", out)
 
 
 if __name__ == "__main__":
     station_table()
+    preset_scores("brunini-2008")
+    preset_scores("lpim")
     products = REAL / "products"
     biases = [word for path in sorted(products.glob("*.DCB.Z")) for word in ("--biases", path)]
     users = [*REAL.glob("users/AREQ*"), *REAL.glob("users/CHPI*")]

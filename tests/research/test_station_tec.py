@@ -1,3 +1,6 @@
+import csv
+import gzip
+import re
 from dataclasses import replace
 from datetime import datetime
 
@@ -8,12 +11,14 @@ from ionocast.errors import InputError
 from ionocast.formats.bias_files import read_biases
 from ionocast.formats.ionex import read_ionex
 from ionocast.formats.orbit_files import read_orbits
-from ionocast.gnss.satellites import System
+from ionocast.formats.recordings import find_stations
+from ionocast.gnss.satellites import System, satellite_name
 from ionocast.gnss.shell import obliquity
 from ionocast.gnss.time import from_calendar
 from ionocast.offline import tracked_steps
 from ionocast.research.arcs import Tracked
 from ionocast.research.methods import METHODS, Sardon, solar_angles_deg
+from ionocast.research.p1_c1 import with_c1_receivers
 from ionocast.research.station_tec import calibrate
 from tests.support.needs import shared_data
 from tests.support.research import SITES, START_GPS_S, SmoothShell, simulate, true_stec_tecu
@@ -118,8 +123,21 @@ def test_bor1_agrees_with_codes_map_and_with_published_biases():
     assert table.biases_given.mean() > 0.5
 
 
-def test_a_receiver_listed_under_p1_p2_is_held_when_it_tracks_c1():
+def test_codes_monthly_biases_give_the_tec_of_the_p_codes():
+    # The table holds C1W-C2W. CHPI is tracked on C1C, which its receiver delays 2 ns more.
     network = shared_data("networks/southamerica-2020-303")
-    rays, given = tracked(network / "users", "CHPI*", network / "orbits"), read_biases(*network.glob("products/*DCB*"))
-    table = calibrate(rays, METHODS["mod-ion"], given).table
-    assert table.biases_given[table.sat < 200].all()
+    given = with_c1_receivers(read_biases(*network.glob("products/*DCB*")), find_stations(network.glob("users/CHPI*")))
+    table = calibrate(tracked(network / "users", "CHPI*", network / "orbits"), METHODS["mod-ion"], given).table
+    found = dict(zip(zip(table.gps_s, map(satellite_name, table.sat), strict=True), table.stec_tecu, strict=True))
+    with gzip.open(network / "truth.csv.gz", "rt") as file:
+        rows = [row for row in csv.DictReader(file) if row["station"] == "CHPI"]
+    apart_tecu = [found.get((float(row["gps_s"]), row["sat"]), np.nan) - float(row["stec_tecu"]) for row in rows]
+    assert np.nanmedian(np.abs(apart_tecu)) < 0.7
+
+
+def test_impossible_tec_is_warned_of(simulated, caplog):
+    true = simulated[0].biases(START_GPS_S)
+    calibrate(
+        Tracked.of(simulated[1]), METHODS["mod-ion"], replace(true, bias_ns=true.bias_ns - 9 * (true.station == "WEST"))
+    )
+    assert re.findall(r"station (\w+): .* below zero", caplog.text) == ["WEST"]

@@ -39,6 +39,7 @@ def command(
     from ionocast.research.comparison import compare, markdown_table
     from ionocast.research.contestants import broadcast_without, outside_contestants
     from ionocast.research.monitors import withheld_rays
+    from ionocast.research.p1_c1 import with_c1_receivers
     from ionocast_cli.outputs import write_whole
     from ionocast_service.dashboard.standalone import comparison_page
 
@@ -51,7 +52,9 @@ def command(
     monitors = set(station_names(files, words))
     if len(monitors) in (0, len(files)):
         raise InputError("--monitor must name some of the stations, and leave others to make the grids")
-    others, given = outside_contestants(known.klobuchar, ionex or []), read_biases(*biases) if biases else None
+    others = outside_contestants(known.klobuchar, ionex or [])
+    withheld = [one for one in files if one.station.name in monitors]
+    given = with_c1_receivers(read_biases(*biases), withheld) if biases else None
     scored_from_gps_s = min(one.next_gps_s for one in files) + 3600 * warm_up_hours
 
     console = Console(stderr=True)

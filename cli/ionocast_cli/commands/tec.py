@@ -31,10 +31,12 @@ def command(
     """Calibrated slant and vertical TEC, ROTI and code biases of one station or a few."""
     from ionocast.formats.bias_files import read_biases
     from ionocast.formats.orbit_files import read_orbits
+    from ionocast.formats.recordings import find_stations
     from ionocast.gnss.time import from_datetime
-    from ionocast.offline import tracked_steps
+    from ionocast.offline import station_steps
     from ionocast.research.arcs import Tracked
     from ionocast.research.methods import named_method
+    from ionocast.research.p1_c1 import with_c1_receivers
     from ionocast.research.station_tec import calibrate
     from ionocast.research.tec_files import bias_files, tec_csv, tec_plot
     from ionocast_cli.outputs import check_outputs, write_whole
@@ -42,8 +44,9 @@ def command(
     chosen, image_format = named_method(method), _image_format(plot) if plot else ""
     biases_out = biases_out or out.parent / f"{out.stem}.bia"
     check_outputs([out, biases_out, *([plot] if plot else [])], [*observations, *orbits, *(biases or [])])
-    given = read_biases(*biases) if biases else None
-    steps = tracked_steps(observations, read_orbits(orbits, date), from_datetime(until) if until else None, date)
+    stations = find_stations(observations, date)
+    given = with_c1_receivers(read_biases(*biases), stations) if biases else None
+    steps = station_steps(stations, read_orbits(orbits, date), from_datetime(until) if until else None)
     result = calibrate(Tracked.of(batch for _, batches in steps for batch in batches), chosen, given)
     files = {out: tec_csv(result.table)} | bias_files(biases_out, result.spans)
     if plot:

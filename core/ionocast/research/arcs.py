@@ -45,7 +45,7 @@ class Tracked:
 
 def arc_numbers(samples: Samples) -> IntArray:
     """Each ray's arc, counted from 0 by station, then start, then satellite."""
-    return np.unique(samples.station << 44 | samples.arc << 10 | samples.sat, return_inverse=True)[1]
+    return np.asarray(np.unique(samples.station << 44 | samples.arc << 10 | samples.sat, return_inverse=True)[1])
 
 
 def last_of_each(group: IntArray) -> IntArray:

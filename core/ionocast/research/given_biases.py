@@ -1,17 +1,13 @@
-"""Published code biases as values to hold. Unlike a prior, a satellite's bias of other signals is no substitute."""
+"""Published code biases as values to hold. Unlike a prior, a bias of other signals is no substitute."""
 
 import numpy as np
 
 from ionocast.arrays import IntArray
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.satellites import System
-from ionocast.gnss.signals import pair_id, signal_id
 from ionocast.model import bias_keys as keys
 from ionocast.model.bias_exchange import tecu_per_ns
 from ionocast.model.biases import BiasRows
-
-# DCB and IONEX files list a GPS receiver under P1-P2 even if it tracks C1, and give P1-C1 for the satellites only.
-_C1_P2, _P1_P2 = (pair_id(signal_id(first), signal_id("2W")) for first in ("1C", "1W"))
 
 
 def given_rows(given: CodeBiases, wanted: IntArray, names: list[str], channels: IntArray) -> BiasRows:
@@ -27,8 +23,6 @@ def given_rows(given: CodeBiases, wanted: IntArray, names: list[str], channels: 
             own = (given.sat == sat) | (on_channel & np.isin(given.sat, tracked) & (sat // 100 == System.GLONASS))
             own &= given.station == names[keys.station_of(key)]
         match = np.flatnonzero(own & (given.pair == pair))
-        if not len(match) and keys.kind_of(key) == keys.Kind.RECEIVER and pair == _C1_P2:
-            match = np.flatnonzero(own & (given.pair == _P1_P2))
         if len(match):  # several where GLONASS satellites share a channel
             scale = tecu_per_ns(np.array(sat), np.array(pair), np.array(channel))
             sigma_tecu = np.nan_to_num(scale * given.sigma_ns[match].mean())

@@ -22,6 +22,7 @@ from ionocast.research.methods import Method
 
 WORST_LEVEL_TECU = 4.0  # an arc levelled worse than this is too short or too low to be called calibrated
 _WORST_BIAS_TECU = 5.0
+_IMPOSSIBLE_TECU = -3.0  # more than levelling explains
 _HELD_TECU2 = 1e-6
 _log = logging.getLogger(__name__)
 
@@ -90,7 +91,18 @@ def calibrate(tracked: Tracked, method: Method, given: CodeBiases | None = None)
         raise InputError("\n".join(causes) or "no station gives any slant TEC")
     for cause in causes:
         _log.warning("%s", cause)
+    _warn_of_negative_tec(table)
     return StationTec(table, spans)
+
+
+def _warn_of_negative_tec(table: TecTable) -> None:
+    """The one sure sign that the method's model did not fit, as in a storm."""
+    for name in np.unique(table.station):
+        share = np.mean(table.stec_tecu[table.station == name] < _IMPOSSIBLE_TECU)
+        if share > 0.005:
+            _log.warning(
+                "station %s: %.1f %% of its TEC is well below zero, so its biases are wrong", name, 100 * share
+            )
 
 
 def _spans(gps_s: FloatArray, longest_s: float) -> Iterator[IntArray]:
@@ -188,5 +200,5 @@ def _table(rays: Samples, arc: IntArray, names: list[str], method: Method, held:
         pierce_lon_deg=pierce_lon_deg,
         zenith_vtec_tecu=_second_pass(rays, method),
         level_sigma_tecu=np.sqrt(rays.level_variance_tecu2),
-        biases_given=np.isin(bias_keys(rays), held.keys).all(0),
+        biases_given=np.logical_and(*np.isin(bias_keys(rays), held.keys)),
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, IntArray
+from ionocast.arrays import FloatArray, IntArray, TextArray
 from ionocast.formats.bias_files import bias_sinex_text
 from ionocast.gnss.satellites import satellite_name
 from ionocast.gnss.signals import pair_name
@@ -52,7 +52,7 @@ def tec_csv(table: TecTable) -> bytes:
     return text.getvalue().encode()
 
 
-def _named(values: IntArray | np.ndarray, name: Callable[..., str]) -> list[str]:
+def _named(values: IntArray | TextArray, name: Callable[..., str]) -> list[str]:
     distinct, which = np.unique(values, return_inverse=True)
     return list(np.array([name(value) for value in distinct.tolist()], object)[which])
 
