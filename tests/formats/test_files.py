@@ -59,6 +59,7 @@ SAVINGS = {
     "utf-16 unmarked": lambda text: text.encode("utf-16-be"),
     "latin-1": lambda text: text.replace("Bogota", "Bogotá").encode("latin-1"),
     "utf-8": lambda text: text.replace("Bogota", "Bogotá").encode(),
+    "no-break spaces": lambda text: text.replace(" ", "\xa0").encode(),
     "trimmed": lambda text: "\n".join(map(str.rstrip, text.split("\n"))).encode(),
     "padded": lambda text: "".join(f"{line:82}\n" for line in text.splitlines()).encode(),
     "no last line end": lambda text: text.rstrip().encode(),
@@ -112,7 +113,7 @@ def test_bytes_after_a_gzip_stream_lose_nothing(saved):
 
 def test_a_failed_checksum_refuses_the_file(saved):
     stored = gzip.compress(RINEX, compresslevel=0)
-    with pytest.raises(InputError, match="cannot be unpacked: CRC"):
+    with pytest.raises(InputError, match="cannot be read: CRC"):
         open_file(saved(stored.replace(b"20001000.000", b"20001900.000")))
 
 

@@ -78,7 +78,8 @@ def test_pyrtcm_and_scipy_find_our_model_in_our_4076_201():
     shifted = np.radians(lon_deg) + (update.grid.gps_s % 86_400 - 50_400) * np.pi / 43_200
     vtec_tecu = 0
     for name, wave, lowest in zip(("IDF039", "IDF040"), (np.cos, np.sin), (0, 1), strict=True):
-        for count, (n, m) in enumerate(((n, m) for m in range(lowest, 16) for n in range(m, 16)), 1):
+        terms = [(degree, order) for order in range(lowest, 16) for degree in range(order, 16)]
+        for count, (n, m) in enumerate(terms, 1):
             norm = math.sqrt((2 if m else 1) * (2 * n + 1) * math.factorial(n - m) / math.factorial(n + m))
             legendre = (-1) ** m * norm * lpmv(m, n, np.sin(np.radians(lat_deg)))
             vtec_tecu += getattr(parsed, f"{name}_01_{count:02d}") * wave(m * shifted) * legendre

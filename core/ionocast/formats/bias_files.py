@@ -58,7 +58,7 @@ def stated_biases(content: Content) -> list[StatedBias]:
     content.expect("code biases", *BIAS_KINDS)
     read_line = {Kind.BIAS_SINEX: _sinex_line, Kind.CODE_DCB: _dcb_line, Kind.IONEX: _ionex_line}[content.kind]
     named: dict[str, tuple[str, str]] = {}  # the signals that earlier lines have said the values are for
-    entries, unreadable = [], []
+    entries, unreadable = list[StatedBias](), []
     for at, line in enumerate(content.lines(), 1):
         try:
             entries += read_line(line, named)

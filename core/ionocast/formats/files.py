@@ -97,9 +97,9 @@ def open_file(path: Path, *, head_only: bool = False) -> Content:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except ValueError as error:
-        raise InputError(f"{path}: it cannot be unpacked: {error}") from None
+        raise InputError(f"{path}: it cannot be read: {error}") from None
     if loss and not data:
-        raise InputError(f"{path}: it cannot be unpacked: {loss}")
+        raise InputError(f"{path}: it cannot be read: {loss}")
     if loss and not head_only:
         _log.warning("%s is cut off or damaged (%s): what can be read is kept", path, loss)
     return Content(path, kind, data)
@@ -107,27 +107,29 @@ def open_file(path: Path, *, head_only: bool = False) -> Content:
 
 def _unpacked(path: Path, wanted_bytes: int) -> tuple[Kind, bytes, str]:
     """The kind, the bytes, and why some are missing."""
+    _check_size(path.stat().st_size)
     with path.open("rb") as file:
-        data, loss = _within_limit(read_up_to(file, LARGEST_FILE_BYTES if is_packed(file.peek()) else wanted_bytes)), ""
+        data, loss = read_up_to(file, LARGEST_FILE_BYTES if is_packed(file.peek()) else wanted_bytes), ""
     for _ in range(_DEEPEST_PACKING):
         if is_packed(data):
             inner = unpack(data, wanted_bytes)
             if is_packed(inner.data) and len(inner.data) > wanted_bytes:  # the head of an archive is of no use
                 inner = unpack(data, LARGEST_FILE_BYTES)
-            data, loss = _within_limit(inner.data), loss or inner.loss
+            data, loss = inner.data, loss or inner.loss
+        _check_size(len(data))
     kind = _kind_of(data[:HEAD_BYTES])
     if kind not in (Kind.RTCM, Kind.UNKNOWN):
         data = _plain_text(data)
         if b"CRINEX VERS" in data[:80]:
             inner = expand_hatanaka(data, wanted_bytes)
-            data, loss = _within_limit(inner.data), loss or inner.loss
+            data, loss = inner.data, loss or inner.loss
+            _check_size(len(data))
     return kind, data, loss
 
 
-def _within_limit(data: bytes) -> bytes:
-    if len(data) > LARGEST_FILE_BYTES:
+def _check_size(size_bytes: int) -> None:
+    if size_bytes > LARGEST_FILE_BYTES:
         raise ValueError(f"it holds more than the limit of {LARGEST_FILE_BYTES >> 20} MiB")
-    return data
 
 
 def _kind_of(head: bytes) -> Kind:
@@ -153,6 +155,7 @@ def _plain_text(data: bytes) -> bytes:
             data = data.decode("utf-8-sig").encode("latin-1", "replace")
     if encoding:
         data = data.decode(encoding, "replace").encode("latin-1", "replace")
+    data = data.replace(b"\xa0", b" ")  # no-break spaces, from a web page
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removeprefix(codecs.BOM_UTF8).lstrip(b"\n").rstrip(b"\x1a\0")

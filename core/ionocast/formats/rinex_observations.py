@@ -116,8 +116,9 @@ class _Reader:
         """Read the record at a line. Returns the line after it, and the header lines if it is an event."""
         line, modern = self._line(at), self._header.version >= 3
         try:
-            match = (_EPOCH_3 if modern else _EPOCH_2).match(line)
-            date, flag, count_text = (group for group in match.groups() if group) if match else ()
+            if not (match := (_EPOCH_3 if modern else _EPOCH_2).match(line)):
+                raise ValueError("not the first line of a record")
+            date, flag, count_text = filter(None, match.groups())
             count = int(count_text)
             if flag in "2345":
                 return at + 1 + count, [self._line(n) for n in range(at + 1, min(at + 1 + count, self._lines))]

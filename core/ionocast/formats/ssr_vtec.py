@@ -104,7 +104,7 @@ def vtec_frame(update: Update, number: int = IGS_MESSAGE) -> bytes:
     if not grid.usable.any():
         return b""
     inside_deg = np.array([grid.lat_deg[grid.usable], grid.lon_deg[grid.usable]], float)
-    inside_tecu = np.maximum(update.model.vtec_tecu(*inside_deg, gps_s), 0)
+    inside_tecu = np.maximum(update.model.vtec_tecu(inside_deg[0], inside_deg[1], gps_s), 0)
     distance_km = chords_km(unit_vectors(*even_points_deg(9.0)), unit_vectors(*inside_deg)).min(1)
     outside_weight = 0.03 * (distance_km / 4000).clip(0.2, 1) ** 3
     lat_deg, lon_deg = np.hstack([inside_deg, even_points_deg(9.0)])

@@ -62,7 +62,7 @@ def _observations(recording: Recording) -> Summary:
     station, observed = recording.station, recording.observations
     epochs_s, place = np.unique(observed.gps_s), None if station.position_m is None else to_geodetic(station.position_m)
     signals: dict[str, list[str]] = {}
-    for code in np.flatnonzero(np.bincount(observed.sat // 100 * 1000 + observed.signal)):
+    for code in np.flatnonzero(np.bincount(observed.sat // 100 * 1000 + observed.signal)).tolist():
         signals.setdefault(System(code // 1000).letter, []).append(signal_name(code % 1000))
     return {
         "station": station.name,
@@ -116,7 +116,7 @@ def _span(gps_s: FloatArray) -> Summary:
 
 
 def _names(sat: IntArray) -> list[str]:
-    return sorted(satellite_name(one) for one in np.flatnonzero(np.bincount(sat)))
+    return sorted(satellite_name(one) for one in np.flatnonzero(np.bincount(sat)).tolist())
 
 
 def _tally(kinds: list[int]) -> dict[str, int]:

@@ -26,8 +26,8 @@ class Mask:
         Weights are NaN there, and also where the points that are not `usable` leave no triangle around the ray.
         """
         point, weight = np.full((len(pierce_lat_deg), 4), NONE, np.int64), np.empty((len(pierce_lat_deg), 4))
-        place_deg = (np.ascontiguousarray(angle, float) for angle in (pierce_lat_deg, pierce_lon_deg))
-        _weigh(self._index, self._all_usable if usable is None else usable, *place_deg, point, weight)
+        lat_deg, lon_deg = (np.ascontiguousarray(angle, float) for angle in (pierce_lat_deg, pierce_lon_deg))
+        _weigh(self._index, self._all_usable if usable is None else usable, lat_deg, lon_deg, point, weight)
         return point, weight
 
 
