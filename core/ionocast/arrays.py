@@ -1,5 +1,6 @@
 """Array types, and the base of every table that travels as NumPy columns."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self, TypeVar, cast
@@ -33,15 +34,20 @@ def inner(function: _Function) -> _Function:
     return cast(_Function, register_jitable(function))
 
 
+@functools.cache
+def _column_names(table: type) -> tuple[str, ...]:
+    return tuple(column.name for column in fields(table))
+
+
 @dataclass(frozen=True, eq=False)
 class Columns:
     """A table whose fields are arrays with one entry per row."""
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(getattr(self, _column_names(type(self))[0]))
 
     def __getitem__(self, rows: slice | IntArray | BoolArray) -> Self:
-        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
+        return type(self)(*[getattr(self, name)[rows] for name in _column_names(type(self))])
 
     @classmethod
     def empty(cls) -> Self:

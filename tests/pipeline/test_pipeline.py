@@ -109,7 +109,7 @@ def test_a_monitor_changes_no_grid_and_scores_what_a_user_would_see(batches, run
 
 
 def test_without_monitors_the_scores_say_so(run):
-    scores = run.updates[3].scores
+    scores = run.updates[-1].scores
     assert not scores.from_monitors
     assert set(scores.residuals.station) == {station.name for station in STATIONS}
 

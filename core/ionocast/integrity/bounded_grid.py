@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ionocast.arrays import BoolArray, FloatArray
-from ionocast.gnss.sightlines import zeniths
 from ionocast.gnss.signals import L1_M_PER_TECU
 from ionocast.integrity.give import FILTER_GAIN, Evidence, Neighbourhood, give_terms_tecu
 from ionocast.integrity.monitor import Checks, raise_bounds, vertical_roti
@@ -67,7 +66,7 @@ def bounded_grid(blank: Grid, area: ServiceArea, estimator: Estimator, samples: 
         roti_tecu_min=roti_tecu_min,
     )
     around = Neighbourhood(area, evidence)
-    terms_tecu = {"filter": estimator.sigma_tecu(zeniths(area.lat_deg, area.lon_deg), middle_gps_s)}
+    terms_tecu = {"filter": estimator.vertical_sigma_tecu(area.lat_deg, area.lon_deg, middle_gps_s)}
     change_tecu = abs(end_tecu - start_tecu)
     if estimator.settings.bounds == "full":
         terms_tecu["filter"] *= FILTER_GAIN

@@ -18,7 +18,7 @@ SHELL_GAIN, SHELL_SHARE = 0.45, 0.012
 GAP_SHARE_PER_KM, GAP_GRADIENT_GAIN, ONE_SIDED_SHARE = 0.21e-3, 0.95, 0.035
 STORM_GAIN = 2.0
 TECU_PER_ROTI, ROTI_NOISE_TECU_MIN = 4.0, 0.15
-UNSEEN_SHARE = 0.2  # of the TEC: what a bubble or front that no ray has met may take or add, as a standard deviation
+UNSEEN_SHARE = 0.12  # of the TEC: what a bubble or front that no ray has met may take or add, as a standard deviation
 
 NEAR_KM, REGION_KM = 450.0, 1200.0
 FARTHEST_RAY_KM = 1500.0  # beyond this from its third nearest ray a point is not monitored

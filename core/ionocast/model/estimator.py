@@ -7,7 +7,6 @@ import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
 from ionocast.config.pipeline import ModelSettings
-from ionocast.gnss.sightlines import Sightlines
 from ionocast.model import dynamics
 from ionocast.model.arcs import Arcs
 from ionocast.model.bias_keys import Kind, arc_keys, bias_keys, kind_of
@@ -58,10 +57,14 @@ class Estimator:
         coefficients = mean[:-1].reshape(len(heights_m), -1).copy()
         return VtecMap(self.gps_s, settings.degree, settings.highest_order, heights_m, coefficients, float(mean[-1]))
 
-    def sigma_tecu(self, lines: Sightlines, gps_s: float) -> FloatArray:
-        """The filter's own uncertainty of TEC along lines. It includes what the biases leave uncertain."""
-        partials, states = self.map.partials(lines, gps_s), self._model_states
-        return np.asarray(np.sqrt(((partials @ self.kalman.covariance[:states, :states]) * partials).sum(1)))
+    def vertical_sigma_tecu(self, lat_deg: FloatArray, lon_deg: FloatArray, gps_s: float) -> FloatArray:
+        """The filter's own uncertainty of vertical TEC. It includes what the biases leave uncertain."""
+        partials, states = self.map.vertical_partials(lat_deg, lon_deg, gps_s), self._model_states
+        terms = partials.shape[1] - 1
+        covariance = self.kalman.covariance[:states, :states]
+        for _ in range(2):  # sum the shells' rows, then their columns
+            covariance = np.vstack([covariance[:-1].reshape(-1, terms, covariance.shape[1]).sum(0), covariance[-1]]).T
+        return np.asarray(np.sqrt(((partials @ covariance) * partials).sum(1)))
 
     def calibrate(self, samples: Samples) -> tuple[FloatArray, FloatArray]:
         """Slant TEC free of biases and levelling errors, and its variance. NaN where a bias is unknown."""
@@ -136,8 +139,8 @@ class Estimator:
         in_arcs = samples.newest() if self.settings.arc_states else samples[:0]
         coded_keys, coded_tecu, coded_tecu2 = self.arcs.advance(kalman, in_arcs, self.level_tecu)
         partials = self.map.partials(samples, samples.gps_s)
-        design = np.zeros((len(samples) + len(coded_keys), len(kalman.keys)))
-        design[rays, :states] = partials
+        design = np.zeros((len(samples) + len(coded_keys), len(kalman.keys)), order="F")
+        design[: len(samples), :states] = partials
         for keys in bias_keys(samples):
             design[rays, kalman.find(keys)] = 1
         arc = kalman.find(arc_keys(samples))
@@ -151,18 +154,18 @@ class Estimator:
         mean, spread = kalman.mean[: states - 1], kalman.covariance.diagonal()[: states - 1]
         kalman.update(design, np.append(samples.stec_tecu, coded_tecu), np.append(variance, coded_tecu2))
         self._adapt(kalman.mean[: states - 1] - mean, spread - kalman.covariance.diagonal()[: states - 1])
-        residual_tecu = samples.stec_tecu - design[rays] @ kalman.mean
+        residual_tecu = samples.stec_tecu - (design @ kalman.mean)[rays]
         unexplained = float(np.mean(np.minimum(residual_tecu**2 / variance, 16)))
         self.roughness = float(np.clip(self.roughness * unexplained ** (0.5 if unexplained > 1 else 0.05), 1, 400))
 
-        vertical = partials / samples.obliquity()[:, None]
-        too_low = (vertical @ kalman.mean[:states] < LEAST_VTEC_TECU) & (samples.elevation_deg > 30)
+        obliquity = samples.obliquity()
+        too_low = (partials @ kalman.mean[:states] < LEAST_VTEC_TECU * obliquity) & (samples.elevation_deg > 30)
         if too_low.any():
-            constraint = np.pad(vertical[too_low], ((0, 0), (0, len(kalman.keys) - states)))
+            constraint = np.pad(partials[too_low] / obliquity[too_low, None], ((0, 0), (0, len(kalman.keys) - states)))
             kalman.nudge(constraint, np.full(too_low.sum(), LEAST_VTEC_TECU), 1.0)
         if self.settings.plasmasphere and kalman.mean[states - 1] < 0:  # a storm can drive it there
             kalman.nudge(np.eye(1, len(kalman.keys), states - 1), np.zeros(1), 1e-6)
-        self.level_tecu = max(3.0, float(np.mean(vertical @ kalman.mean[:states])))
+        self.level_tecu = max(3.0, float(np.mean(partials @ kalman.mean[:states] / obliquity)))
 
     def _adapt(self, correction: FloatArray, expected_square: FloatArray) -> None:
         """A shell that the data move more than the filter expected gets more process noise, and the reverse."""

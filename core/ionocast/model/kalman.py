@@ -77,14 +77,14 @@ class Kalman:
         self.covariance = self.covariance - gain @ gain.T
 
     def _update_by_information(self, design: FloatArray, innovation: FloatArray, variance: FloatArray) -> None:
-        root = cholesky(self.covariance, lower=True, check_finite=False)
-        whitened = blas.dtrmm(1.0, root, design.T, lower=True, trans_a=True)
-        scale = _screened(variance, innovation, np.einsum("sm,sm->m", whitened, whitened)) ** -0.5
-        whitened *= scale
-        information = blas.dsyrk(1.0, whitened, lower=True)
+        root = cholesky(self.covariance.T, lower=True, check_finite=False)
+        whitened = blas.dtrmm(1.0, root, design, side=True, lower=True)
+        scale = _screened(variance, innovation, np.einsum("ms,ms->m", whitened, whitened)) ** -0.5
+        whitened *= scale[:, None]
+        information = blas.dsyrk(1.0, whitened, trans=True, lower=True)
         information[np.diag_indices_from(information)] += 1
         factor = cholesky(information, lower=True, overwrite_a=True, check_finite=False)
-        self.mean = self.mean + root @ cho_solve((factor, True), whitened @ (innovation * scale), check_finite=False)
+        self.mean = self.mean + root @ cho_solve((factor, True), (innovation * scale) @ whitened, check_finite=False)
         root = blas.dtrsm(1.0, factor, root, side=True, lower=True, trans_a=True, overwrite_b=True)
         self.covariance = root @ root.T
 

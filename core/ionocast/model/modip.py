@@ -29,4 +29,4 @@ def modip_deg(lat_deg: FloatArray, lon_deg: FloatArray, gps_s: float) -> FloatAr
     y, x = y - row, x - column
     south = (1 - x) * table[row, column] + x * table[row, column + 1]
     north = (1 - x) * table[row + 1, column] + x * table[row + 1, column + 1]
-    return np.asarray((1 - y) * south + y * north)
+    return np.asarray((1 - y) * south + y * north, np.result_type(lat_deg, np.float32))

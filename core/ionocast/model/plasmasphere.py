@@ -4,14 +4,16 @@ Its delay hardly changes with elevation, so a model of thin shells alone takes i
 TECU too low near the equator. What gives it away is that rays toward the pole miss it.
 """
 
+import math
+
 import numpy as np
 
 from ionocast.arrays import FloatArray
-from ionocast.gnss.geodesy import unit_vectors
 from ionocast.gnss.shell import EARTH_RADIUS_M
 from ionocast.gnss.sightlines import Sightlines
 
-_DIPOLE_AXIS = unit_vectors(80.6, -72.7).astype(np.float32)  # the geomagnetic north pole of 2020
+# The geomagnetic north pole of 2020
+_POLE_SINE, _POLE_COSINE, _POLE_LON_DEG = math.sin(math.radians(80.6)), math.cos(math.radians(80.6)), -72.7
 _LAYER_EDGES_M = 1e3 * np.array([1000, 2000, 3500, 6000, 10_000, 16_000], np.float32)
 # An effective shape: flatter and wider than the measured plasmasphere, since it also stands for the topside above
 # the highest shell
@@ -20,11 +22,14 @@ _DENSITY_PER_M3, _FALL_RADII, _EDGE_RADII = 4.3e9, 4.3, 6.5
 
 def plasmasphere_tecu(lines: Sightlines) -> FloatArray:
     """About 4 TECU straight up at the magnetic equator, and little beyond 60 degrees from it."""
-    lat, lon = lines.lat_deg, lines.lon_deg
-    up, east = unit_vectors(lat, lon), unit_vectors(0 * lon, lon + 90)
-    azimuth, elevation = np.radians(lines.azimuth_deg), np.radians(lines.elevation_deg)
-    level_axial = np.sin(azimuth) * (east @ _DIPOLE_AXIS) + np.cos(azimuth) * (np.cross(up, east) @ _DIPOLE_AXIS)
-    site_axial = up @ _DIPOLE_AXIS
+    # Single precision is ample for an effective shape, and several times quicker.
+    lat, lon, azimuth, elevation = np.radians(
+        [lines.lat_deg, lines.lon_deg - _POLE_LON_DEG, lines.azimuth_deg, lines.elevation_deg], dtype=np.float32
+    )
+    # How far the site, and the ray's direction, reach along the dipole's axis
+    site_axial = _POLE_SINE * np.sin(lat) + _POLE_COSINE * np.cos(lat) * np.cos(lon)
+    north_axial = _POLE_SINE * np.cos(lat) - _POLE_COSINE * np.sin(lat) * np.cos(lon)
+    level_axial = np.cos(azimuth) * north_axial - np.sin(azimuth) * _POLE_COSINE * np.sin(lon)
     ray_axial = np.cos(elevation) * level_axial + np.sin(elevation) * site_axial
 
     # Distances along the ray, in Earth radii, to the edges and middles of the layers

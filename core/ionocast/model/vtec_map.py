@@ -14,7 +14,9 @@ from ionocast.model.plasmasphere import plasmasphere_tecu
 
 def sun_fixed_lon_deg(lon_deg: FloatArray, gps_s: Floats) -> FloatArray:
     """The mean Sun's hour angle: zero at local noon, growing eastward."""
-    return np.asarray(lon_deg + gps_s % DAY_S * (360 / DAY_S) - 180)
+    return np.asarray(
+        lon_deg + np.asarray(gps_s % DAY_S * (360 / DAY_S) - 180, lon_deg.dtype if lon_deg.dtype.kind == "f" else float)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +49,18 @@ class VtecMap:
 
     def partials(self, lines: Sightlines, gps_s: Floats) -> FloatArray:
         """Slant TEC of each line (rows) for a unit of each coefficient, shell by shell, then of the plasmasphere."""
-        columns = [
-            harmonic_basis(*self._place_deg(*lines.pierce_deg(height_m), gps_s), self.degree, self.order)
-            * lines.obliquity(height_m)[:, None]
-            for height_m in self.shell_heights_m
-        ]
-        return np.hstack([*columns, plasmasphere_tecu(lines)[:, None]])
+        terms = self.coefficients_tecu.shape[1]
+        columns = np.empty((self.coefficients_tecu.size + 1, len(lines)))
+        for shell, height_m in enumerate(self.shell_heights_m):
+            basis = harmonic_basis(*self._place_deg(*lines.pierce_deg(height_m), gps_s), self.degree, self.order)
+            np.multiply(basis.T, lines.obliquity(height_m), out=columns[shell * terms : (shell + 1) * terms])
+        columns[-1] = plasmasphere_tecu(lines)
+        return columns.T
+
+    def vertical_partials(self, lat_deg: FloatArray, lon_deg: FloatArray, gps_s: float) -> FloatArray:
+        """The same straight up, where all shells share their columns: one shell's, then the plasmasphere's."""
+        basis = harmonic_basis(*self._place_deg(lat_deg, lon_deg, gps_s), self.degree, self.order)
+        return np.vstack([basis.T, plasmasphere_tecu(zeniths(lat_deg, lon_deg))]).T
 
     def _place_deg(self, lat_deg: FloatArray, lon_deg: FloatArray, gps_s: Floats) -> tuple[FloatArray, FloatArray]:
         return modip_deg(lat_deg, lon_deg, self.gps_s), sun_fixed_lon_deg(lon_deg, gps_s)

@@ -1,5 +1,6 @@
 """Rays that wait for their update."""
 
+import functools
 from dataclasses import dataclass, field, fields
 
 import numpy as np
@@ -10,6 +11,12 @@ from ionocast.network.samples import Samples
 from ionocast.tec.rays import Rays, StationRays
 
 _COPIED = [column.name for column in fields(Samples) if column.name in {column.name for column in fields(Rays)}]
+
+
+@functools.lru_cache(maxsize=4096)
+def _place_deg(*position_m: float) -> tuple[float, float]:
+    lat_deg, lon_deg, _ = to_geodetic(np.array(position_m))
+    return float(lat_deg), float(lon_deg)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +42,7 @@ class Inbox:
             values = rays.stec_tecu + rays.level_tecu + rays.azimuth_deg + rays.elevation_deg + rays.range_m
             sound = (rays.gps_s > after_gps_s) & np.isfinite(values) & (rays.level_variance_tecu2 > 0)
             if sound.any():
-                lat_deg, lon_deg, _ = to_geodetic(batch.station.position_m)
-                kept = _Batch(float(lat_deg), float(lon_deg), rays if sound.all() else rays[sound])
+                kept = _Batch(*_place_deg(*batch.station.position_m.tolist()), rays if sound.all() else rays[sound])
                 self.batches.setdefault(batch.station.name, []).append(kept)
 
     def first_gps_s(self) -> float:
