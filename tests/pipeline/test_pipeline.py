@@ -89,6 +89,13 @@ def test_epochs_in_any_order_with_repeats_and_restarts_give_the_same_broadcast(b
     assert broadcast(products) == broadcast(run.products)
 
 
+def test_impossible_rays_change_nothing(batches, run):
+    broken = replace(
+        batches[0].rays, sat=batches[0].rays.sat + 40, stec_tecu=np.resize([np.nan, 1e7], len(batches[0].rays))
+    )
+    assert broadcast(Run.of([*batches[:-1], replace(batches[0], rays=broken)]).products) == broadcast(run.products)
+
+
 def test_later_rays_change_no_earlier_product(batches, run):
     cut = Run.of([between(batch, 0, START_S + 2070) for batch in batches[:-1]])
     assert cut.alerts

@@ -10,6 +10,7 @@ from ionocast.network.roster import Member
 from ionocast.network.samples import Samples
 from ionocast.tec.rays import Rays, StationRays
 
+_LARGEST_TECU = 3000.0  # several times what any storm and bias have given; beyond it the receiver is broken
 _COPIED = [column.name for column in fields(Samples) if column.name in {column.name for column in fields(Rays)}]
 
 
@@ -41,6 +42,7 @@ class Inbox:
         if len(rays) and batch.station.position_m is not None:
             values = rays.stec_tecu + rays.level_tecu + rays.azimuth_deg + rays.elevation_deg + rays.range_m
             sound = (rays.gps_s > after_gps_s) & np.isfinite(values) & (rays.level_variance_tecu2 > 0)
+            sound &= abs(rays.stec_tecu) < _LARGEST_TECU
             if sound.any():
                 kept = _Batch(*_place_deg(*batch.station.position_m.tolist()), rays if sound.all() else rays[sound])
                 self.batches.setdefault(batch.station.name, []).append(kept)
