@@ -40,6 +40,12 @@ def cpu_s(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+async def ray_delays_s(store: Store, sent_unix_s: dict[float, float]) -> list[float]:
+    """How long the rays of each station and epoch took to reach Redis."""
+    came = [(one.unix_s, one.batch.rays.gps_s) for one in await store.rays.after("0-0", 100_000) if one.batch]
+    return [at_s - sent_s for gps_s, sent_s in sent_unix_s.items() for at_s, epochs_s in came if gps_s in epochs_s]
+
+
 async def measure(caster: Caster, store: Store, pid: int, duration_s: int) -> None:
     seconds, sent_unix_s = seconds_of_capture()[: WARM_UP_S + duration_s + 1], {}
     await store.clock.set(Clock.fed(Source.REPLAYED, seconds[0][0]))
@@ -54,17 +60,17 @@ async def measure(caster: Caster, store: Store, pid: int, duration_s: int) -> No
             sent_unix_s[gps_s] = time.time()
         for mount in caster.mounts:
             caster.send(mount, data)
+    due = len(sent_unix_s) * len(caster.mounts)
+    for _ in range(60):
+        if len(delays_s := await ray_delays_s(store, sent_unix_s)) == due:
+            break
+        await asyncio.sleep(1)
     load = (cpu_s(pid) - start_cpu_s) / duration_s
-    await asyncio.sleep(10)
     peak_mb = int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) * 1024 / 1e6
-    deliveries = [(one.unix_s, one.batch.rays) for one in await store.rays.after("0-0", 100_000) if one.batch]
-    delays_s = [
-        at_s - sent_s for gps_s, sent_s in sent_unix_s.items() for at_s, rays in deliveries if gps_s in rays.gps_s
-    ]
     print(f"{len(caster.mounts)} streams for {duration_s} s")
     print(f"  processor       {100 * load:5.0f} % of one core; target under 100")
     print(f"  peak memory     {peak_mb:5.0f} MB; target under 500")
-    print(f"  station epochs  {len(delays_s):5d} of {len(sent_unix_s) * len(caster.mounts)} reached Redis with rays")
+    print(f"  station epochs  {len(delays_s):5d} of {due} reached Redis with rays")
     print(f"  longest delay   {max(delays_s):5.1f} s from caster to Redis")
 
 
