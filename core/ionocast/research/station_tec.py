@@ -22,7 +22,7 @@ from ionocast.research.methods import Method
 
 WORST_LEVEL_TECU = 4.0  # an arc levelled worse than this is too short or too low to be called calibrated
 _WORST_BIAS_TECU = 5.0
-_IMPOSSIBLE_TECU = -3.0  # more than levelling explains
+_IMPOSSIBLE_TECU, _IMPOSSIBLE_SHARE = -3.0, 0.005  # more than levelling explains
 _HELD_TECU2 = 1e-6
 _log = logging.getLogger(__name__)
 
@@ -99,7 +99,7 @@ def _warn_of_negative_tec(table: TecTable) -> None:
     """The one sure sign that the method's model did not fit, as in a storm."""
     for name in np.unique(table.station):
         share = np.mean(table.stec_tecu[table.station == name] < _IMPOSSIBLE_TECU)
-        if share > 0.005:
+        if share > _IMPOSSIBLE_SHARE:
             _log.warning(
                 "station %s: %.1f %% of its TEC is well below zero, so its biases are wrong", name, 100 * share
             )
