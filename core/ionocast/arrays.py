@@ -34,9 +34,8 @@ def inner(function: _Function) -> _Function:
     return cast(_Function, register_jitable(function))
 
 
-@functools.cache
-def _column_names(table: type) -> tuple[str, ...]:
-    return tuple(column.name for column in fields(table))
+# dataclasses.fields is slow enough to matter here.
+_column_names: Callable[[type], list[str]] = functools.cache(lambda table: [column.name for column in fields(table)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,7 @@ class Columns:
     """A table whose fields are arrays with one entry per row."""
 
     def __len__(self) -> int:
-        return len(getattr(self, _column_names(type(self))[0]))
+        return len(getattr(self, next(iter(self.__dataclass_fields__))))
 
     def __getitem__(self, rows: slice | IntArray | BoolArray) -> Self:
         return type(self)(*[getattr(self, name)[rows] for name in _column_names(type(self))])

@@ -9,6 +9,7 @@ from ionocast.config.pipeline import PipelineSettings
 from ionocast.gnss.satellites import System
 from ionocast.gnss.signals import L1_M_PER_TECU
 from ionocast.gnss.time import from_calendar
+from ionocast.packing import pack
 from ionocast.pipeline import Pipeline
 from ionocast.products import Alert, Update
 from ionocast.simulation.generator import Generator
@@ -79,8 +80,4 @@ class Run:
 
 def broadcast(products):
     """All that a receiver would get, in a form that can be compared."""
-    return [
-        (getattr(one, "gps_s", None), one.grid.gps_s, one.grid.sequence, one.grid.revision, one.grid.iodi)
-        + (one.grid.delay_code.tobytes(), one.grid.givei.tobytes(), one.grid.degradation)
-        for one in products
-    ]
+    return [(getattr(one, "gps_s", None), pack(one.grid)) for one in products]

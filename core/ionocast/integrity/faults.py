@@ -32,7 +32,7 @@ def group_medians(group: IntArray, values: FloatArray) -> tuple[IntArray, IntArr
 
     def medians(of: FloatArray) -> FloatArray:
         ordered = of[np.lexsort((of, member))]
-        return (ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2
+        return np.asarray(ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2
 
     middle = medians(values)
     return labels, sizes, middle, medians(abs(values - middle[member]))

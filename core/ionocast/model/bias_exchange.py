@@ -76,7 +76,7 @@ def prior_rows(priors: CodeBiases, wanted: IntArray, members: list[Member], chan
             )
         else:
             channel, floor_tecu = keys.channel_of(key), _PRIOR_FLOOR_RECEIVER_TECU
-            own = (priors.station == names[keys.station_of(key)]) & (priors.sat // 100 == sat // 100)
+            own = (priors.station == names[int(keys.station_of(key))]) & (priors.sat // 100 == sat // 100)
             own &= (sat // 100 != System.GLONASS) | ((priors.sat != sat) & (channels[priors.sat] == channel))
         match = np.flatnonzero(own & (priors.pair == pair))
         if not len(match) and keys.kind_of(key) == keys.Kind.SATELLITE:

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,9 @@ class Inbox:
         if not parts:
             return Samples.empty()
         counts = [rows.stop - rows.start for _, _, rows in parts]
-        columns = {name: np.concatenate([getattr(b.rays, name)[rows] for _, b, rows in parts]) for name in _COPIED}
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(b.rays, name)[rows] for _, b, rows in parts]) for name in _COPIED
+        }
         # Angles stay in single precision, where NumPy's trigonometry is several times quicker.
         samples = Samples(
             lat_deg=np.repeat(np.array([batch.lat_deg for _, batch, _ in parts], np.float32), counts),

@@ -12,23 +12,20 @@ from ionocast.gnss.satellites import System
 Records = NDArray[Any]
 FORGET_AFTER_S = 600.0  # a satellite unseen for longer starts afresh
 
-SATELLITE_FIELDS = np.dtype([(name, float) for name in (
+SATELLITE_FIELDS = (
     # The choice of signals
     "seen_s", "rank", "rank_seen_s",
     # The arc, up to its last accepted sample
-    "pair", "arc", "samples", "last_s", "phase_tecu", "rate_tecu_s", "miss_tecu2",
-    "flagged_share", "wide_lane_cycles", "wide_lane_cycles2", "code_less_phase_tecu", "code_less_phase_tecu2",
+    "pair", "arc", "samples", "last_s", "phase_tecu", "rate_tecu_s", "miss_tecu2", "flagged_share",
+    "wide_lane_cycles", "wide_lane_cycles2", "code_less_phase_tecu", "code_less_phase_tecu2",
     # A doubtful sample, held until the next one explains it
     "held_s", "held_phase_tecu", "held_code_says_slip",
     # Levelling and the rate of TEC, on the thinned epochs
-    "level_arc", "level_s", "level_weight", "level_tecu", "level_phase_tecu", "rates", "rate_tecu_min", "rate_tecu2_min2",
-)])  # fmt: skip
-SYSTEM_FIELDS = np.dtype(
-    [
-        (name, float)
-        for name in ("rank", "rank_seen_s", "code_samples", "code_noise_tecu2", "common_miss_tecu", "relevel_s")
-    ]
-)
+    "level_arc", "level_s", "level_weight", "level_tecu", "level_phase_tecu",
+    "rates", "rate_tecu_min", "rate_tecu2_min2",
+)  # fmt: skip
+SYSTEM_FIELDS = "rank", "rank_seen_s", "code_samples", "code_noise_tecu2", "common_miss_tecu", "relevel_s"
+_SATELLITE, _SYSTEM = (np.dtype([(name, float) for name in names]) for names in (SATELLITE_FIELDS, SYSTEM_FIELDS))
 
 
 @dataclass(eq=False)
@@ -45,12 +42,12 @@ class TrackerState:
     @property
     def satellites(self) -> Records:
         """`by_satellite` with named fields."""
-        return self.by_satellite.view(SATELLITE_FIELDS)[:, 0]
+        return self.by_satellite.view(_SATELLITE)[:, 0]
 
     @property
     def systems(self) -> Records:
         """`by_system` with named fields."""
-        return self.by_system.view(SYSTEM_FIELDS)[:, 0]
+        return self.by_system.view(_SYSTEM)[:, 0]
 
     def rows_of(self, sat: IntArray) -> IntArray:
         """The row of each satellite, adding rows for new ones."""
