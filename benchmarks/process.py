@@ -1,4 +1,4 @@
-"""`ionocast process` on a simulated day of 50 stations, against merely decompressing its files; and three days' memory."""
+"""`ionocast process` on a day of 50 stations against merely decompressing it, and the memory of three days."""
 
 import os
 import subprocess

@@ -153,7 +153,8 @@ class Pipeline:
         points = np.flatnonzero((raised.givei != grid.givei) | (raised.delay_code != grid.delay_code))
         worst = checks.threat_m.argmax()
         station = next(m.name for m in self._state.roster.numbered if m.number == samples.station[worst])
-        reason = f"{station} sees a disturbance of {checks.threat_m[worst]:.1f} m toward {satellite_name(samples.sat[worst])}"
+        threat_m, satellite = checks.threat_m[worst], satellite_name(samples.sat[worst])
+        reason = f"{station} sees a disturbance of {threat_m:.1f} m toward {satellite}"
         return Alert(float(samples.gps_s[0]), raised, points, reason)
 
     def _update(self, gps_s: float) -> Update | None:

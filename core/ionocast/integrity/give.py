@@ -79,7 +79,7 @@ def give_terms_tecu(
     change_tecu: FloatArray,
     storm: bool,
 ) -> dict[str, FloatArray]:
-    """The terms beyond the filter's own, by name. `change_tecu` is how far each point moves from the middle of the interval to its ends."""
+    """The terms beyond the filter's own. `change_tecu` is each point's movement in half an interval."""
     distances_km = around.area.distances_km
     neighbours = distances_km < _NEIGHBOUR_KM
     level_tecu = np.where(neighbours, vtec_tecu, 0).max(1)

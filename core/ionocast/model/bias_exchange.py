@@ -63,7 +63,7 @@ def code_biases(rows: BiasRows, joint: IntArray, members: list[Member], channels
 
 
 def prior_rows(priors: CodeBiases, wanted: IntArray, members: list[Member], channels: IntArray) -> BiasRows:
-    """Priors for those of the wanted keys that have one. A satellite's bias for other codes serves, with less weight."""
+    """Priors for those of the wanted keys that have one. A satellite's bias for other codes counts for less."""
     names = {member.number: member.name for member in members}
     bands = priors.pair // 100_000 * 10 + priors.pair % 1000 // 100
     found = []

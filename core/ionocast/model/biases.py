@@ -155,7 +155,7 @@ class Biases:
         """Which samples were levelled partly before a jump, and so hold neither the old bias nor the new."""
         first_arc = np.append(self.jumps.first_arc, 0)
         satellite, receiver = (first_arc[find_keys(self.jumps.keys, keys)] for keys in bias_keys(samples))
-        return samples.arc < np.maximum(satellite, receiver)
+        return np.asarray(samples.arc < np.maximum(satellite, receiver))
 
     def of(self, samples: Samples) -> tuple[FloatArray, FloatArray]:
         """The sum of each sample's two biases and its variance; NaN where one is unknown."""

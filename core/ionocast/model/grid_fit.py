@@ -25,8 +25,8 @@ USER_REACH_KM = 400.0
 USER_MASK_DEG = 5.0
 CLOCK_SHARE = 0.3  # an error common to a user's rays falls on its clock, so that much of it is not counted
 SBAS_SYSTEMS, OTHER_SYSTEMS_WEIGHT = (System.GPS, System.GALILEO), 0.05  # most receivers use the first two
-# The plasmasphere delays all of a user's rays about alike. A thin shell cannot, and turns the attempt into height error,
-# so what exceeds this is left to the clock.
+# The plasmasphere delays all of a user's rays about alike. A thin shell cannot, and the attempt becomes height
+# error, so what exceeds this is left to the clock.
 PLASMASPHERE_KEPT_TECU = 1.9
 STIFFNESS = 0.4
 STIFFNESS_RANGE_KM = 1500.0
