@@ -11,7 +11,7 @@ from tests.support.processes import running
 PICTURE = Path(__file__).parents[1] / "docs" / "dashboard.png"
 GRIDS = 13  # an hour of statistics
 
-with running("demo", "--port", 0) as demo:
+with running("demo", "--port", 0, "--speed", 25) as demo:  # slow enough for a busy machine to keep up
     demo.wait_for_status("/readyz")
     demo.wait_for(lambda: demo.get("/v1/status").json()["sequence"] >= GRIDS, timeout_s=900)
     with chromium() as browser, watched_page(browser, demo.url) as page:
