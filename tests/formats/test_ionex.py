@@ -92,6 +92,12 @@ def test_rtklib_reads_our_maps_to_our_delays(box, written):
     np.testing.assert_allclose(theirs_m, ours.slant_delay_m, atol=0.025)  # the file's step is 0.1 TECU
 
 
+def test_rtklib_corrects_a_little_beyond_the_edge_of_the_service_area(written):
+    grid, rays = make_grid(), np.array([[-10, -87, 0, 90], [-10, -92, 0, 90]])
+    assert not correct_rays(grid, grid.gps_s, *rays.T).ok.any()
+    assert np.isfinite(ionex_delays_m(written(grid, make_grid(2)), grid.gps_s, rays)).tolist() == [True, False]
+
+
 def test_nodes_between_the_wider_polar_points_are_filled_as_a_receiver_would(written):
     grid = random_grid(lambda lat, lon: lat >= 50)
     rays = random_rays(-180, 56, 180, 74.9)

@@ -86,7 +86,7 @@ def test_pyrtcm_and_scipy_find_our_model_in_our_4076_201():
     assert np.sqrt(np.mean((vtec_tecu - update.model.vtec_tecu(lat_deg, lon_deg)) ** 2)) < 0.2
 
 
-def test_messages_reproduce_the_model_of_a_simulated_quiet_day_and_are_tame_outside():
+def test_messages_reproduce_the_model_of_a_simulated_quiet_evening_and_are_tame_outside():
     folder = shared_data("networks/simulated-quiet")
     orbits = read_orbits([folder / "orbits"])
     steps = tracked_steps(sorted((folder / "obs").iterdir())[::3], orbits, orbits.precise.gps_s.min() + 2 * 3600)

@@ -23,6 +23,9 @@ _COEFFICIENT_TECU, _QUALITY_TECU, _HEIGHT_M = 0.005, 0.05, 10e3
 _LARGEST_COEFFICIENT = 32_767
 _DEGREE = 15  # the format allows 16, but BNC does not
 _LAYER_HEIGHT_M = 450e3
+# The weight of a far point against a grid point. Less gains little inside, and lets the series swing outside.
+_PULL_TO_MEAN = 0.01
+_NO_PULL_KM, _FULL_PULL_KM = 700.0, 4000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +98,24 @@ def decode_vtec(payload: bytes) -> VtecMessage | None:
     )
 
 
+def _fitted_tecu(lat_deg: FloatArray, lon_deg: FloatArray, vtec_tecu: FloatArray, gps_s: float) -> FloatArray:
+    """Coefficients that follow the values, and far from them their mean. Damping rises until all are in range."""
+    globe_lat_deg, globe_lon_deg = even_points_deg(9.0)
+    distance_km = chords_km(unit_vectors(globe_lat_deg, globe_lon_deg), unit_vectors(lat_deg, lon_deg)).min(1)
+    pull = _PULL_TO_MEAN * (distance_km / _FULL_PULL_KM).clip(0, 1) ** 3 * (distance_km > _NO_PULL_KM)
+    lat_deg, lon_deg = np.append(lat_deg, globe_lat_deg), np.append(lon_deg, globe_lon_deg)
+    basis = harmonic_basis(lat_deg, _shifted_lon_deg(lon_deg, gps_s), _DEGREE, _DEGREE)
+    basis *= np.sqrt(np.append(np.ones(len(vtec_tecu)), pull))[:, None]
+    mean_tecu, largest_tecu = vtec_tecu.mean(), _LARGEST_COEFFICIENT * _COEFFICIENT_TECU
+    normal, right = basis.T @ basis, basis[: len(vtec_tecu)].T @ (vtec_tecu - mean_tecu)
+    for damping in 3 * 10.0 ** np.arange(-4, 7):
+        coefficients = np.linalg.solve(normal + damping * np.diag(1.0 + harmonic_terms(_DEGREE, _DEGREE)[0]), right)
+        if abs(coefficients).max() < largest_tecu / 2:
+            break
+    coefficients[0] = min(coefficients[0] + mean_tecu, largest_tecu)
+    return np.asarray(coefficients)
+
+
 def vtec_frame(update: Update, number: int = IGS_MESSAGE) -> bytes:
     """The update's model refitted to the message's harmonics; empty if no grid point is usable.
 
@@ -103,20 +124,8 @@ def vtec_frame(update: Update, number: int = IGS_MESSAGE) -> bytes:
     grid, gps_s = update.grid, update.grid.gps_s + UPDATE_INTERVAL_S / 2
     if not grid.usable.any():
         return b""
-    inside_deg = np.array([grid.lat_deg[grid.usable], grid.lon_deg[grid.usable]], float)
-    inside_tecu = np.maximum(update.model.vtec_tecu(inside_deg[0], inside_deg[1], gps_s), 0)
-    distance_km = chords_km(unit_vectors(*even_points_deg(9.0)), unit_vectors(*inside_deg)).min(1)
-    outside_weight = 0.03 * (distance_km / 4000).clip(0.2, 1) ** 3
-    lat_deg, lon_deg = np.hstack([inside_deg, even_points_deg(9.0)])
-    weight = np.append(np.ones(len(inside_tecu)), outside_weight * (distance_km > 700))
-    basis = harmonic_basis(lat_deg, _shifted_lon_deg(lon_deg, gps_s), _DEGREE, _DEGREE) * np.sqrt(weight)[:, None]
-    mean_tecu, normal = inside_tecu.mean(), basis.T @ basis
-    right = basis[: len(inside_tecu)].T @ (inside_tecu - mean_tecu)
-    for damping in 10.0 ** np.arange(-3, 7):
-        coefficients = np.linalg.solve(normal + damping * np.diag(1.0 + harmonic_terms(_DEGREE, _DEGREE)[0]), right)
-        if abs(coefficients).max() < _LARGEST_COEFFICIENT * _COEFFICIENT_TECU / 2:
-            break
-    coefficients[0] = min(coefficients[0] + mean_tecu, _LARGEST_COEFFICIENT * _COEFFICIENT_TECU)
+    lat_deg, lon_deg = (1.0 * angle_deg[grid.usable] for angle_deg in (grid.lat_deg, grid.lon_deg))
+    coefficients = _fitted_tecu(lat_deg, lon_deg, np.maximum(update.model.vtec_tecu(lat_deg, lon_deg, gps_s), 0), gps_s)
     quality_tecu = float(np.nanmedian(grid.give_m)) / GIVE_SIGMAS / L1_M_PER_TECU
     layer = Layer(_LAYER_HEIGHT_M, _DEGREE, _DEGREE, coefficients)
     return encode_vtec(VtecMessage(int(grid.gps_s % WEEK_S), UPDATE_INTERVAL_S, quality_tecu, (layer,)), number)
