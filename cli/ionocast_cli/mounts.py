@@ -7,21 +7,21 @@ from contextlib import asynccontextmanager
 
 from ionocast.formats.ntrip import Mount
 from ionocast.formats.rtcm.encoder import StationEncoder
-from ionocast_service.caster import Caster
-
 from ionocast.gnss.observations import Recording, Station
+from ionocast.gnss.orbits import Orbits
 from ionocast_cli.supervisor import address
+from ionocast_service.caster import Caster
 
 
 class StationMounts:
     """One mount for each station."""
 
-    def __init__(self, stations: Sequence[Station]) -> None:
+    def __init__(self, stations: Sequence[Station], orbits: Orbits | None = None) -> None:
         self._names: dict[str, str] = {}
         for number, station in enumerate(stations, 1):
             name = re.sub(r"[^A-Za-z0-9-]", "_", station.name)[:90]
             self._names[station.name] = f"{name}.{number}" if name in self._names.values() else name
-        self._encoders = {station.name: StationEncoder(station) for station in stations}
+        self._encoders = {station.name: StationEncoder(station, orbits) for station in stations}
         self.caster = Caster([Mount.of_station(self._names[station.name], station) for station in stations])
         for station in stations:
             self.caster.greetings[self._names[station.name]] = self._encoders[station.name].description

@@ -42,7 +42,7 @@ class Replay:
             await feed_rays(pace, steps, self._orbits, self._note)
 
     async def _offer_mounts(self, pace: Pace, host: str, port: int) -> None:
-        mounts = StationMounts([files.station for files in self._stations])
+        mounts = StationMounts([files.station for files in self._stations], self._orbits)
         paths = [path for files in self._stations for _, path in files.files]
         recordings = read_recordings(paths, self._until_gps_s, self._stations[0].date)
         async with mounts.listening(host, port):

@@ -299,6 +299,14 @@ def test_the_encoder_carries_a_loss_of_lock_even_from_an_epoch_with_no_phase():
     assert np.flatnonzero(decode(messages(sent)).lost_lock).tolist() == [2, 5]
 
 
+def test_the_encoder_takes_an_unknown_channel_from_the_orbits():
+    sent, orbits = observed([NOON_GPS_S], ("R07 1C", "R07 2P")), decoded("RTCM3EPH01.dat").orbits
+    data = StationEncoder(STATION, orbits).encode(replace(sent, channel=np.full(2, UNKNOWN_CHANNEL)))
+    found = decode(observation_payloads(data))
+    assert_same(found, sent)
+    assert found.channel.tolist() == [5, 5]
+
+
 def test_the_rollover_of_1004_is_undone():
     found = decode([message_1004(NOON_GPS_S, 255.0), message_1004(NOON_GPS_S + 1, 255.1 - 1500 * GPS_L1_M)])
     np.testing.assert_allclose(found.phase_cycles[::2] * GPS_L1_M - 70 * LIGHT_MS_M, [255.0, 255.1], atol=1e-3)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ionocast.formats.rtcm.signals import METRES_PER_MS, MSM_BASES, PLACE_OF, SB
 from ionocast.formats.rtcm.tables import write_fields
 from ionocast.formats.rtcm.times import time_field, time_message
 from ionocast.gnss.observations import Observations, Station
+from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import System
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz
 
@@ -24,10 +26,13 @@ _LONGEST_GAP_S = 600.0
 
 
 class StationEncoder:
-    """Give it a station's epochs in order. Lock times carry each loss of lock."""
+    """Give it a station's epochs in order. Lock times carry each loss of lock.
 
-    def __init__(self, station: Station) -> None:
-        self.station = station
+    Phase travels as a distance, so GLONASS needs its channel: `orbits` gives those that the observations lack.
+    """
+
+    def __init__(self, station: Station, orbits: Orbits | None = None) -> None:
+        self.station, self._orbits = station, orbits
         self._gps_s: float | None = None
         self._locks: dict[int, tuple[float, float, float]] = {}  # began, last seen, and whole cycles taken off
 
@@ -42,6 +47,9 @@ class StationEncoder:
 
     def encode(self, observations: Observations) -> bytes:
         """Whole epochs, with the description every five minutes. Signals that MSM cannot name are left out."""
+        if self._orbits and (unknown := observations.channel == UNKNOWN_CHANNEL).any():
+            channel = np.where(unknown, self._orbits.glonass_channels(observations.sat), observations.channel)
+            observations = replace(observations, channel=channel)
         place = PLACE_OF[observations.sat // 100, observations.signal]
         number = _mask_number(observations.sat)
         rows = np.flatnonzero((place > 0) & (number >= 1) & (number <= 64))
