@@ -45,7 +45,7 @@ PACKINGS = {
     "two gzip streams": lambda data: gzipped(data[:999]) + gzipped(data[999:]),
     "bzip2": bz2.compress,
     "xz": lzma.compress,
-    "compress": ncompress.compress,
+    "compress": lambda data: ncompress.compress(data),  # held directly, it is reported as leaked at exit
     "zip": zipped,
     "hatanaka": compact,
     "hatanaka in compress in zip": lambda data: zipped(ncompress.compress(compact(data))),
