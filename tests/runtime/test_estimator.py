@@ -91,14 +91,21 @@ def packed(grids):
 
 
 def test_kill_in_mid_update_and_a_redis_restart_lose_and_repeat_nothing(network, expected):
-    first, standby = network.estimator(), network.estimator()
+    first, standby = network.estimator(IONOCAST_ESTIMATOR__LEASE_S="3"), network.estimator()
     network.send(15)
     network.wait_for_grid(15)
     with redis.Redis.from_url(network.server.url, protocol=2) as client:
-        client.ping()
+
+        def holds_an_update_back():
+            """Writes are paused. Small ones are let through, until one with a checkpoint waits."""
+            if any(int(other["argv-mem"]) > 10_000 for other in client.client_list()):
+                return True
+            client.client_unpause()
+            client.client_pause(60_000, all=False)
+            return False
+
         network.send(45)
-        client.client_pause(60_000, all=False)  # of writes, so it dies with an update computed and not yet stored
-        wait_for(lambda: any(int(other["argv-mem"]) > 10_000 for other in client.client_list()))
+        wait_for(holds_an_update_back)
         first.stop(signal.SIGKILL)
         client.client_unpause()
     network.wait_for_grid(45)
