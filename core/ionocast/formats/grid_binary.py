@@ -24,7 +24,7 @@ def grid_to_bytes(grid: Grid) -> bytes:
     identity = grid.iodi, grid.revision, grid.sequence, grid.gps_s, len(grid.givei)
     head = _HEAD.pack(_MAGIC, _VERSION, *identity, rule.step_m, rule.ramp_m_s, rule.interval_s, rule.root_sum_square)
     fields = np.array([grid.band, grid.lat_deg // 5 + 18, grid.lon_deg // 5 + 36, grid.delay_code, grid.givei], int)
-    body = head + (fields.T << _SHIFTS).sum(1).astype(">u4").tobytes()
+    body: bytes = head + (fields.T << _SHIFTS).sum(1).astype(">u4").tobytes()
     return body + _CRC.pack(zlib.crc32(body))
 
 
