@@ -11,7 +11,7 @@ x-container: &container
   tmpfs: ["/tmp:mode=1777"]
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-  stop_grace_period: 45s
+  stop_grace_period: 70s
 
 x-role: &role
   <<: *container

@@ -1,6 +1,6 @@
 """The demo's first run: time until it is ready, time between grids, and memory as it runs on.
 
-    python benchmarks/demo.py [GRIDS]
+    python -m benchmarks.demo [GRIDS]
 
 Nothing compiled is cached, as after a fresh installation. Memory is then followed for GRIDS grids at full speed.
 """

@@ -1,6 +1,6 @@
 """One update, from the close of its block to a WebSocket subscriber, for 50 to 500 simulated stations.
 
-    python benchmarks/update.py [STATIONS...]
+    python -m benchmarks.update [STATIONS...]
 
 Real Redis, estimator and API processes get four constellations epoch by epoch. The time runs from sending the last
 epoch of a block, which closes it, until the subscriber holds the grid. The peer is the bare Pipeline on the same rays.

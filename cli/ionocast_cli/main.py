@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import os
 import pkgutil
 import sys
 from importlib.metadata import version
@@ -37,6 +38,8 @@ def build_app(wanted: str | None = None) -> typer.Typer:
 
 def main() -> None:
     """Run the command line."""
+    # Our matrices are small: further BLAS threads would only spin, on cores that the other roles need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(level=logging.WARNING, format="warning: %(message)s")
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="ionocast")

@@ -16,6 +16,7 @@ from ionocast.config.pipeline import PipelineSettings
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.box import Bbox
 from ionocast.gnss.satellites import SATELLITE_SLOTS, satellite_name
+from ionocast.gnss.signals import UNKNOWN_CHANNEL
 from ionocast.integrity.bounded_grid import bounded_grid, unmonitored_grid
 from ionocast.integrity.faults import reopen_jumped_biases, review_stations
 from ionocast.integrity.monitor import Checks, raise_bounds, vertical_roti
@@ -55,7 +56,7 @@ class Checkpoint:
     storm: StormState = field(default_factory=StormState)
     scored: ScoredRays = field(default_factory=ScoredRays.empty)
     priors: CodeBiases = field(default_factory=CodeBiases.empty)
-    channels: IntArray = field(default_factory=lambda: np.zeros(SATELLITE_SLOTS, np.int8))
+    channels: IntArray = field(default_factory=lambda: np.full(SATELLITE_SLOTS, UNKNOWN_CHANNEL, np.int8))
 
 
 class Pipeline:

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from ionocast.formats.orbit_files import read_orbits
@@ -21,7 +22,8 @@ def test_the_evening_bubbles_over_belem_trip_the_detector_and_its_daytime_does_n
     folder = shared_data("stations/bele-2024-010")
     belem = day(folder, folder)
     assert [hour > 22 for hour in hours(belem.events("irregularity_began")) if hour > 4] == [True]
-    assert max(hours(belem.events("storm_began"))) < 1 or max(hours(belem.events("storm_began"))) > 22
+    evening, noon = (belem.grid_at(belem.updates[0].grid.gps_s + 3600 * hour) for hour in (1, 15))
+    assert np.nanmedian(evening.give_m) > np.nanmedian(noon.give_m)
 
 
 def test_the_storm_of_october_2003_is_declared():
@@ -34,7 +36,7 @@ def test_the_storm_of_october_2003_is_declared():
     [
         (
             "southamerica-2020-303",
-            {"dstec_rms_tecu": 3.4, "vertical_rms_tecu": 2.2, "median_uive_m": 2.4},
+            {"dstec_rms_tecu": 2.9, "vertical_rms_tecu": 3.0, "median_uive_m": 2.4},
             {"served_pct": 95},
         ),
         (

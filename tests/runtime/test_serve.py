@@ -73,6 +73,7 @@ def test_serve_restarts_what_is_killed_during_a_replay_and_a_second_replay_start
     stations = sorted(inputs[0].iterdir())[3:]
     replay = "replay", *stations, *inputs[1:], "--until", "2020-10-29T01:00:00"
     with running("serve", "--port", 0, cwd=tmp_path, env=QUICK) as service:
+        service.wait_for_output("cold start")
         run_ionocast(*replay, "--speed", 0, cwd=tmp_path, env=QUICK)
         calm = journal(tmp_path)
         with running(*replay, "--speed", 1000, cwd=tmp_path, env=QUICK) as feed:

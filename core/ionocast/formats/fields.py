@@ -1,5 +1,6 @@
 """Numbers and dates as Fortran programs write them."""
 
+import functools
 import math
 import re
 from datetime import datetime
@@ -22,6 +23,7 @@ def number(text: str, blank: float = 0.0) -> float:
     return value
 
 
+@functools.lru_cache(maxsize=4096)  # the stations of a network share their epochs
 def calendar_s(text: str) -> float:
     """Seconds since 1980-01-06 of "year month day hour minute second". Two-digit years and hour 24 are understood."""
     *whole, second = text.split()[:6] or [""]

@@ -13,6 +13,8 @@ from ionocast.formats.ssr_vtec import vtec_frame
 from ionocast.products import Alert, Update
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
 
+DRAFT_PREFIX = ".draft-"
+
 
 def write_products(
     folder: Path, products: Iterable[Update | Alert], extras: Callable[[], Mapping[str, bytes]] = dict
@@ -23,7 +25,7 @@ def write_products(
     """
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".draft-", dir=folder) as name:
+        with TemporaryDirectory(prefix=DRAFT_PREFIX, dir=folder) as name:
             updates = _write(Path(name), products)
             if updates:
                 for file, data in extras().items():

@@ -69,11 +69,8 @@ def prior_rows(priors: CodeBiases, wanted: IntArray, members: list[Member], chan
     found = []
     for key, sat, pair in zip(wanted, keys.sat_of(wanted), keys.pair_of(wanted), strict=True):
         if keys.kind_of(key) == keys.Kind.SATELLITE:
-            own, channel, floor_tecu = (
-                (priors.station == "") & (priors.sat == sat),
-                channels[sat],
-                _PRIOR_FLOOR_SATELLITE_TECU,
-            )
+            channel, floor_tecu = channels[sat], _PRIOR_FLOOR_SATELLITE_TECU
+            own = (priors.station == "") & (priors.sat == sat)
         else:
             channel, floor_tecu = keys.channel_of(key), _PRIOR_FLOOR_RECEIVER_TECU
             own = (priors.station == names[int(keys.station_of(key))]) & (priors.sat // 100 == sat // 100)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, cho_solve, cholesky, solve_triangular
+from scipy.linalg import blas, cholesky, lapack, solve_triangular
 
 from ionocast.arrays import BoolArray, FloatArray, IntArray
 
@@ -24,6 +24,12 @@ def find_keys(keys: IntArray, wanted: IntArray) -> IntArray:
 def _screened(variance: FloatArray, innovation: FloatArray, predicted_variance: FloatArray) -> FloatArray:
     expected = predicted_variance + variance
     return np.asarray(variance + expected * (np.maximum(1, innovation**2 / (SCREEN_SIGMAS**2 * expected)) ** 2 - 1))
+
+
+def _inverted(matrix: FloatArray) -> FloatArray:
+    """The lower triangle of the inverse of a positive definite matrix, from its lower triangle and in its place."""
+    factor = cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+    return np.asarray(lapack.dpotri(factor, lower=True, overwrite_c=True)[0])
 
 
 @dataclass(eq=False)
@@ -77,16 +83,16 @@ class Kalman:
         self.covariance = self.covariance - gain @ gain.T
 
     def _update_by_information(self, design: FloatArray, innovation: FloatArray, variance: FloatArray) -> None:
-        root = cholesky(self.covariance.T, lower=True, check_finite=False)
-        whitened = blas.dtrmm(1.0, root, design, side=True, lower=True)
-        scale = _screened(variance, innovation, np.einsum("ms,ms->m", whitened, whitened)) ** -0.5
-        whitened *= scale[:, None]
-        information = blas.dsyrk(1.0, whitened, trans=True, lower=True)
-        information[np.diag_indices_from(information)] += 1
-        factor = cholesky(information, lower=True, overwrite_a=True, check_finite=False)
-        self.mean = self.mean + root @ cho_solve((factor, True), (innovation * scale) @ whitened, check_finite=False)
-        root = blas.dtrsm(1.0, factor, root, side=True, lower=True, trans_a=True, overwrite_b=True)
-        self.covariance = root @ root.T
+        # Only a measurement that is far out against its own noise can be far out against the prediction's too.
+        far, predicted = innovation**2 > SCREEN_SIGMAS**2 * variance, np.zeros(len(variance))
+        predicted[far] = ((design[far] @ self.covariance) * design[far]).sum(1)
+        scale = _screened(variance, innovation, predicted) ** -0.5
+        weighted, information = design * scale[:, None], _inverted(self.covariance.copy("F"))
+        information = blas.dsyrk(1.0, weighted, 1.0, information, trans=True, lower=True, overwrite_c=True)
+        lower = _inverted(information)
+        self.covariance = lower + lower.T
+        np.fill_diagonal(self.covariance, lower.diagonal())
+        self.mean = self.mean + self.covariance @ ((innovation * scale) @ weighted)
 
     def nudge(self, design: FloatArray, target: FloatArray, variance: float) -> None:
         """Move the mean toward a constraint without claiming to have learnt anything."""

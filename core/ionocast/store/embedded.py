@@ -152,8 +152,8 @@ class _Keeper(threading.Thread):
                 return False
 
 
-def stop_process(process: "subprocess.Popen[bytes]", timeout_s: float = 20.0) -> None:
-    """Ask a child to end, and kill it if it does not."""
+def stop_process(process: "subprocess.Popen[bytes]", timeout_s: float = 60.0) -> None:
+    """Ask a child to end, and kill it if it does not. An estimator first writes a whole day's files."""
     process.terminate()
     try:
         process.wait(timeout_s)

@@ -15,7 +15,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from ionocast.errors import StoredDataError
-from ionocast.formats.product_files import write_products
+from ionocast.formats.product_files import DRAFT_PREFIX, write_products
 from ionocast.gnss.time import to_iso
 from ionocast.packing import pack, unpack
 from ionocast.products import Alert, Update
@@ -91,6 +91,8 @@ class Archive:
         try:
             spools = sorted(self._folder.glob(f"*/{_SPOOL}"))
             for spool in spools:
+                for draft in spool.parent.glob(f"{DRAFT_PREFIX}*"):  # left by a worker that was killed
+                    shutil.rmtree(draft)
                 write_products(spool.parent, _read_spool(spool))
                 if spool != spools[-1]:
                     shutil.rmtree(spool.rename(spool.with_name(".done")))  # never half a spool
