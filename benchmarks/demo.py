@@ -16,8 +16,6 @@ from pathlib import Path
 import numpy as np
 from websockets.sync.client import connect
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
-
 from tests.support.processes import running
 
 

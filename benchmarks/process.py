@@ -53,6 +53,8 @@ def memory(folder):
             "--systems",
             "GE",
         )
+    for truth in folder.glob("*/truth.csv.gz"):
+        truth.unlink()
     one_mb, three_mb = (process(path, path, folder / ".out")[2] for path in (folder / days[0], folder))
     print(
         f"12 simulated stations: one day {one_mb:.0f} MB, three days {three_mb:.0f} MB, ratio {three_mb / one_mb:.2f}"

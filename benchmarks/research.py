@@ -1,4 +1,4 @@
-"""Remake the tables of docs/research.md from the test data: python benchmarks/research.py [DATA]"""
+"""Remake the tables of docs/research.md from the test data: python -m benchmarks.research [DATA]"""
 
 import json
 import os

@@ -11,12 +11,8 @@ import selectors
 import socket
 import statistics
 import struct
-import sys
 import tempfile
 import time
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from tests.support.service import cpu_time_s, make_wide_grid, running_service
 from tests.support.updates import make_update

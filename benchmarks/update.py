@@ -16,8 +16,6 @@ from pathlib import Path
 
 from websockets.sync.client import connect
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
-
 from ionocast.pipeline import Pipeline
 from ionocast.sbas.grid import UPDATE_INTERVAL_S
 from ionocast.store import Clock, Source

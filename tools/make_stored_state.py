@@ -1,4 +1,4 @@
-"""Write the stored state that every later release must open: `python tools/make_stored_state.py FOLDER`.
+"""Write the stored state that every later release must open: `python -m tools.make_stored_state FOLDER`.
 
 Run it once for each format version, into tests/runtime/state-vN. The data is simulated.
 """
@@ -10,8 +10,6 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from ionocast.gnss.satellites import System
 from ionocast.simulation.constellation import nominal_orbits

@@ -42,6 +42,8 @@ class _TrackedStation:
         return float(min((*held, self.files.next_gps_s)))
 
     def load(self, gps_s: float) -> None:
+        # Copies, here and in `take`: a slice would keep the whole of the last file in memory beside the next.
+        self._held = [replace(batch, rays=batch.rays[np.arange(len(batch.rays))]) for batch in self._held]
         for recording in self.files.read(gps_s + 1, self._until_gps_s + 0.5):
             self._tracker.station = recording.station
             batch = self._tracker.track(recording.observations, self._orbits)
@@ -66,7 +68,8 @@ class _TrackedStation:
             cut = int(batch.rays.gps_s.searchsorted(gps_s, "right"))
             slips = batch.slips * cut // len(batch.rays) if cut < len(batch.rays) else batch.slips
             if cut or not len(batch.rays):
-                yield replace(batch, rays=batch.rays[:cut], until_gps_s=min(batch.until_gps_s, gps_s), slips=slips)
+                rays = batch.rays[np.arange(cut)]
+                yield replace(batch, rays=rays, until_gps_s=min(batch.until_gps_s, gps_s), slips=slips)
             if cut < len(batch.rays):
                 self._held.append(replace(batch, rays=batch.rays[cut:], slips=batch.slips - slips))
 

@@ -4,28 +4,21 @@ import base64
 import gzip
 import json
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from ionocast.packing import FORMAT_VERSION
 from ionocast.store import Clock, Source
-from tests.support.needs import ROOT
 from tests.support.processes import running
 from tests.support.redis import RedisServer
 
-STATES = sorted(Path(__file__).parent.glob("state-v*"))
+STATES = [Path(__file__).parent / f"state-v{version}" for version in range(1, FORMAT_VERSION + 1)]
 
 
-# Until a state has been stored, one made now keeps the tool and this test in working order
-@pytest.mark.parametrize("state", STATES or [None], ids=lambda state: state.name if state else "made-now")
+@pytest.mark.parametrize("state", STATES, ids=lambda state: state.name)
 def test_a_stored_state_is_served_and_carried_on(tmp_path, state):
-    if state is None:
-        subprocess.run(
-            [sys.executable, ROOT / "tools" / "make_stored_state.py", state := tmp_path / "made"], check=True
-        )
     stored = json.loads((state / "grid.json").read_text())
     next_gps_s = stored["gps_s"] + 300
     with RedisServer(tmp_path) as server:

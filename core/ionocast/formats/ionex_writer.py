@@ -29,20 +29,30 @@ _COMMENTS = (
 
 def ionex_text(grids: Sequence[Grid], biases: CodeBiases) -> str:
     """A TEC map and an RMS map for each grid, and the GPS biases between L1 and L2."""
+    return "".join(ionex_lines(grids, biases))
+
+
+def ionex_lines(grids: Sequence[Grid], biases: CodeBiases) -> Iterator[str]:
+    """The same, a line at a time."""
+    return (f"{line}\n" for line in _lines(grids, biases))
+
+
+def _lines(grids: Sequence[Grid], biases: CodeBiases) -> Iterator[str]:
     lat_deg, lon_deg = _axes(grids)
     nodes_deg = np.repeat(lat_deg, len(lon_deg)), np.tile(lon_deg, len(lat_deg))
-    lines = list(_header(grids, lat_deg, lon_deg, biases))
+    yield from _header(grids, lat_deg, lon_deg, biases)
     for kind in ("TEC", "RMS"):
         for count, grid in enumerate(grids, 1):
             values_m = grid.delay_m if kind == "TEC" else grid.give_m / GIVE_SIGMAS
             tenths = _at_nodes(grid, values_m, *nodes_deg) * 10 / L1_M_PER_TECU
             rows = np.nan_to_num(np.rint(tenths) if kind == "TEC" else np.ceil(tenths), nan=NO_VALUE).astype(int)
-            lines += _line(f"{count:6d}", f"START OF {kind} MAP"), _line(_epoch(grid), "EPOCH OF CURRENT MAP")
+            yield _line(f"{count:6d}", f"START OF {kind} MAP")
+            yield _line(_epoch(grid), "EPOCH OF CURRENT MAP")
             for lat, row in zip(lat_deg, rows.reshape(len(lat_deg), -1).tolist(), strict=True):
-                lines.append(_line(_reals(lat, lon_deg[0], lon_deg[-1], _STEP_DEG, _HEIGHT_KM), "LAT/LON1/LON2/DLON/H"))
-                lines += _value_lines(row)
-            lines.append(_line(f"{count:6d}", f"END OF {kind} MAP"))
-    return "\n".join([*lines, _line("", "END OF FILE"), ""])
+                yield _line(_reals(lat, lon_deg[0], lon_deg[-1], _STEP_DEG, _HEIGHT_KM), "LAT/LON1/LON2/DLON/H")
+                yield from _value_lines(row)
+            yield _line(f"{count:6d}", f"END OF {kind} MAP")
+    yield _line("", "END OF FILE")
 
 
 def _value_lines(row: list[int]) -> Iterator[str]:

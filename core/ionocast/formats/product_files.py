@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ionocast.formats.bias_files import bias_sinex_text
-from ionocast.formats.ionex_writer import ionex_text
+from ionocast.formats.ionex_writer import ionex_lines
 from ionocast.formats.sbas_logs import ems_text, sbs_text, stamped_messages
 from ionocast.formats.ssr_vtec import vtec_frame
 from ionocast.products import Alert, Update
@@ -52,7 +52,8 @@ def _write(folder: Path, products: Iterable[Update | Alert]) -> int:
                 vtec.write(vtec_frame(last := product))
     if not last:
         return 0
-    (folder / "maps.inx").write_text(ionex_text(list(grids.values()), last.biases), "ascii")
+    with (folder / "maps.inx").open("w", encoding="ascii") as maps:
+        maps.writelines(ionex_lines(list(grids.values()), last.biases))
     (folder / "biases.bia").write_text(
         bias_sinex_text(last.biases, min(grids), max(grids) + UPDATE_INTERVAL_S), "ascii"
     )
