@@ -136,11 +136,13 @@ def continuing(before, after):
 
 def test_two_workers_share_the_stations_and_no_fault_costs_a_grid_or_an_arc(network):
     network.configure(network.names)
-    estimator, first = network.start("estimate"), network.start("ingest")
+    estimator = network.start("estimate")
+    estimator.wait_for_output("cold start")
+    network.redis.set_clock(network.gps_s)  # an estimator that has stations begins by going to the wall clock
+    first = network.start("ingest")
     network.settle(4)
     alone = network.arcs(4)
     assert {sat // 100 for _, sat in alone} == {System.GPS, System.GLONASS}
-    estimator.wait_for_output("cold start")
 
     network.start("ingest")
     network.settle(2, 2)  # so two stations now depend on the other worker's ephemerides
