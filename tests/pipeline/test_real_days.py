@@ -22,8 +22,8 @@ def test_the_evening_bubbles_over_belem_trip_the_detector_and_its_daytime_does_n
     folder = shared_data("stations/bele-2024-010")
     belem = day(folder, folder)
     assert [hour > 22 for hour in hours(belem.events("irregularity_began")) if hour > 4] == [True]
-    evening, noon = (belem.grid_at(belem.updates[0].grid.gps_s + 3600 * hour) for hour in (1, 15))
-    assert np.nanmedian(evening.give_m) > np.nanmedian(noon.give_m)
+    evening_m, noon_m = (np.nanmedian(belem.updates[12 * hour].give_terms_m["irregularity"]) for hour in (1, 15))
+    assert noon_m < 0.1 < evening_m
 
 
 def test_the_storm_of_october_2003_is_declared():
