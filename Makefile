@@ -4,10 +4,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench accuracy clean
+.PHONY: demo quick test lint surface bench accuracy clean
 
 demo: $(VENV)/.run
 	$(BIN)/ionocast demo $(ARGS)
+
+quick: $(VENV)/.test
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow" $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
@@ -17,6 +20,9 @@ lint: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+surface: $(VENV)/.test
+	$(BIN)/python -m tools.check_surface
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -11,12 +11,12 @@ import tempfile
 import time
 from pathlib import Path
 
-from ionocast.formats.ntrip import Mount
+from ionocast.formats.ntrip.caster import Mount
 from ionocast.formats.rtcm.ephemerides import EPHEMERIS_MESSAGES
 from ionocast.formats.rtcm.frames import framed
 from ionocast.store import Clock, Source, Store, open_store
 from ionocast.tec.rays import EPOCH_S
-from ionocast_service.caster import Caster
+from ionocast_service.streaming.caster import Caster
 from tests.support.processes import running
 from tests.support.redis import RedisServer
 from tests.support.rtcm import decoded, number_of, payloads_of, stream_of

@@ -9,8 +9,8 @@ from pathlib import Path
 import gnss_tec
 from pytecgg.parsing import read_rinex_obs
 
-from ionocast.formats.files import open_file
-from ionocast.formats.rinex_observations import read_observations
+from ionocast.files.opening import open_file
+from ionocast.files.reading import read_observations
 from ionocast.gnss.signals import signal_name
 from ionocast.tec.pairs import is_used
 

@@ -9,10 +9,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from ionocast.formats.ionex import read_ionex
-from ionocast.formats.orbit_files import read_orbits
+from ionocast.files.orbits import read_orbits
+from ionocast.files.reading import read_ionex
 from ionocast.offline import tracked_steps
-from ionocast.research.arcs import Tracked
+from ionocast.research.arcs import TrackedNetwork
 from ionocast.research.methods import METHODS
 from ionocast.research.station_tec import calibrate
 
@@ -23,7 +23,7 @@ BOR1 = DATA / "stations/bor1-2024-035"
 
 def tracked(folder, name, orbits):
     steps = tracked_steps(folder.glob(f"{name}*"), read_orbits([orbits]))
-    return Tracked.of(batch for _, batches in steps for batch in batches)
+    return TrackedNetwork.of(batch for _, batches in steps for batch in batches)
 
 
 def station_table():

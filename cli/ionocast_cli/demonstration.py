@@ -12,9 +12,9 @@ from ionocast.simulation.demo import DEMO_MONITORS, demo_generator
 from ionocast.store import Clock, Source, Store, open_store
 from ionocast_cli.mounts import StationMounts
 from ionocast_cli.supervisor import address, supervise
-from ionocast_workers.feed.observations import feed_observations
-from ionocast_workers.feed.pace import Pace, open_feed
-from ionocast_workers.running import Patience, pause
+from ionocast_workers.replay.observations import replay_observations
+from ionocast_workers.replay.pace import Pace, open_replay
+from ionocast_workers.running import StoreRetry, pause
 
 _HOUR_S = 3600
 _START_OF_DAY_S = 15 * _HOUR_S  # about noon in Brazil, when there is most to see
@@ -43,25 +43,25 @@ async def demonstrate(config: Config, port: int, speed: float, stop: asyncio.Eve
     def orbits_of(hour: float) -> Orbits:
         return generator.orbits((hour - 1) * _HOUR_S, (hour + 2) * _HOUR_S)
 
-    async def feed(pace: Pace) -> None:
+    async def replay(pace: Pace) -> None:
         announcing = asyncio.create_task(_announce(pace.store, address(config.service.host, port), stop))
         recordings = generator.stream(start_gps_s, stretch_s=UPDATE_INTERVAL_S)
         try:
-            await feed_observations(pace, recordings, lambda s: orbits_of(s // _HOUR_S), mounts, hurry_s=_WARM_UP_S)
+            await replay_observations(pace, recordings, lambda s: orbits_of(s // _HOUR_S), mounts, hurry_s=_WARM_UP_S)
         finally:
             announcing.cancel()
 
     async with (
         mounts.listening("127.0.0.1", 0),
         open_store(config.store) as store,
-        open_feed(store, stop, Source.SIMULATED, speed, marked=False) as pace,
+        open_replay(store, stop, Source.SIMULATED, speed, marked=False) as pace,
     ):
         path.write_text(mounts.configuration() + _SETTINGS, "utf-8")
-        await supervise(config, path, port, stop, functools.partial(feed, pace))
+        await supervise(config, path, port, stop, functools.partial(replay, pace))
 
 
 async def _announce(store: Store, url: str, stop: asyncio.Event) -> None:
-    patiently = Patience(store, stop)
+    patiently = StoreRetry(store, stop)
     while not await pause(stop, 0.25):
         if (entry := await patiently(store.journal.latest)) and entry.grid.usable.any():
             print(f"Ready: open {url} for the dashboard, or {url}/docs for the API. Ctrl-C stops it.", flush=True)

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ionocast.errors import InputError
-from ionocast.formats.sbas_logs import read_sbas_log
-from ionocast.formats.sbas_receiver import LogReceiver
-from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
+from ionocast.jobs.correct import read_grids
+from ionocast.sbas.grid import UPDATE_INTERVAL_S
 from ionocast.user.single_frequency import GridSource
 from ionocast_client import Client
 
@@ -17,24 +16,11 @@ from ionocast_client import Client
 def open_grids(url_or_path: str, key: str | None = None) -> Iterator[GridSource]:
     """A function of time. It gives the same object for as long as the grid is the same."""
     if not url_or_path.lower().startswith(("http://", "https://")):
-        yield _from_log(Path(url_or_path))
+        if not Path(url_or_path).exists():
+            raise InputError(f"{url_or_path}: --from takes an http address or an SBAS log, and there is no such file")
+        yield read_grids(url_or_path)
         return
     with Client(url_or_path, key) as client:
         # The grid as its interval ended holds all its alerts, so one request serves, and errs on the safe side
         at_end = functools.lru_cache(maxsize=2)(client.grid_at)
         yield lambda gps_s: at_end((gps_s // UPDATE_INTERVAL_S + 1) * UPDATE_INTERVAL_S - 0.5)
-
-
-def _from_log(path: Path) -> GridSource:
-    if not path.is_file():
-        raise InputError(f"{path}: --from takes an http address or an SBAS log, and there is no such file")
-    receiver, held = LogReceiver(read_sbas_log(path)), None
-
-    def grid_at(gps_s: float) -> Grid | None:
-        nonlocal held
-        grid = receiver.grid_at(gps_s)
-        if not (grid and held and (grid.gps_s, len(grid.givei)) == (held.gps_s, len(held.givei))):
-            held = grid
-        return held
-
-    return grid_at

@@ -5,18 +5,18 @@ import logging
 import os
 import pkgutil
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from ionocast import __version__
 from ionocast.errors import IonocastError
 from ionocast_cli import commands
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"ionocast {version('ionocast')}")
+        print(f"ionocast {__version__}")
         raise typer.Exit
 
 

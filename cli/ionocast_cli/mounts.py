@@ -5,12 +5,12 @@ import re
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
-from ionocast.formats.ntrip import Mount
+from ionocast.formats.ntrip.caster import Mount
 from ionocast.formats.rtcm.encoder import StationEncoder
 from ionocast.gnss.observations import Recording, Station
 from ionocast.gnss.orbits import Orbits
 from ionocast_cli.supervisor import address
-from ionocast_service.caster import Caster
+from ionocast_service.streaming.caster import Caster
 
 
 class StationMounts:

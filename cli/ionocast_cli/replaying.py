@@ -6,15 +6,15 @@ from rich.console import Console
 
 from ionocast.config.loader import Config
 from ionocast.errors import InputError
-from ionocast.formats.recordings import StationFiles, read_recordings
+from ionocast.files.recordings import StationFiles, read_recordings
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import to_iso
 from ionocast.offline import station_steps
 from ionocast.store import Source, Store, open_store
 from ionocast_cli.mounts import StationMounts
-from ionocast_workers.feed.observations import feed_observations
-from ionocast_workers.feed.pace import Pace, open_feed
-from ionocast_workers.feed.rays import feed_rays
+from ionocast_workers.replay.observations import replay_observations
+from ionocast_workers.replay.pace import Pace, open_replay
+from ionocast_workers.replay.rays import replay_rays
 
 
 class Replay:
@@ -28,7 +28,7 @@ class Replay:
     async def run(self, config: Config, speed: float, caster_port: int | None, stop: asyncio.Event) -> None:
         """Return once the service has published the last grid, or `stop` is set."""
         async with open_store(config.store) as store:
-            async with open_feed(store, stop, Source.REPLAYED, speed, marked=caster_port is None) as pace:
+            async with open_replay(store, stop, Source.REPLAYED, speed, marked=caster_port is None) as pace:
                 if caster_port is None:
                     await self._send_rays(pace)
                 else:
@@ -39,7 +39,7 @@ class Replay:
     async def _send_rays(self, pace: Pace) -> None:
         steps = station_steps(self._stations, self._orbits, self._until_gps_s)
         with self._status:
-            await feed_rays(pace, steps, self._orbits, self._note)
+            await replay_rays(pace, steps, self._orbits, self._note)
 
     async def _offer_mounts(self, pace: Pace, host: str, port: int) -> None:
         mounts = StationMounts([files.station for files in self._stations], self._orbits)
@@ -48,7 +48,7 @@ class Replay:
         async with mounts.listening(host, port):
             print(f"{mounts.configuration()}# Waiting until each of these mounts has a client.", flush=True)
             with self._status:
-                await feed_observations(pace, recordings, lambda _: self._orbits, mounts, sent=self._note)
+                await replay_observations(pace, recordings, lambda _: self._orbits, mounts, sent=self._note)
 
     def _note(self, gps_s: float) -> None:
         self._sent_gps_s = gps_s

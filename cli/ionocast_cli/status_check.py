@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 
 from ionocast.config.loader import load_config
 from ionocast.errors import InputError, IonocastError
-from ionocast.integrity.status import Reading, ServiceStatus, StationStatus
+from ionocast.monitoring.status import Reading, ServiceStatus, StationStatus
 from ionocast.products import StationState
 from ionocast.store import Source, StoreError, open_store
 

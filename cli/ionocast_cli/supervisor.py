@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 def claim_port(host: str, port: int) -> int:
     """The port, or for 0 a free one. Raises IonocastError if it cannot be listened on."""
-    from ionocast_service.connections import listen
+    from ionocast_service.guards.connections import listen
 
     with listen(host, port) as listener:
         return int(listener.getsockname()[1])

@@ -19,7 +19,7 @@ from ionocast.formats.grid_binary import grid_from_bytes
 from ionocast.formats.grid_json import grid_from_json
 from ionocast.sbas.grid import Grid
 from ionocast_client.errors import NoGridError, RefusedError, ServiceError
-from ionocast_client.receiver import Moment, Receiver, Word
+from ionocast_client.receiver import LastHeard, LocalCorrector, Moment
 
 KEPT_GRIDS = 2000  # for a reader of `updates` that is behind: a week's worth
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 10.0
@@ -28,7 +28,7 @@ _STREAM_SILENCE_S = 55.0  # two heartbeats at their slowest
 _log = logging.getLogger(__name__)
 
 
-class AsyncClient(Receiver):
+class AsyncClient(LocalCorrector):
     """Keeps the grid of one service. Use it with `async with`, and call `subscribe`, `poll` or `refresh`.
 
     `bbox` is west, south, east and north in degrees. Alerts cannot arrive while the service is out of reach, so after
@@ -48,7 +48,7 @@ class AsyncClient(Receiver):
         self._name = self._http.base_url.netloc.decode()  # for messages: it holds no login
         self._box = {"bbox": ",".join(map(str, bbox))} if bbox else {}
         self._max_silence_s = max_silence_s
-        self._latest = Word()
+        self._latest = LastHeard()
         self._etag = ""
         self._after: int | None = None
         self._unread: deque[Grid] = deque(maxlen=KEPT_GRIDS)
@@ -64,7 +64,7 @@ class AsyncClient(Receiver):
         await self.close()
 
     @property
-    def _word(self) -> Word:
+    def _word(self) -> LastHeard:
         return self._latest
 
     async def close(self) -> None:
@@ -94,7 +94,7 @@ class AsyncClient(Receiver):
             ):
                 raise self._refusal(reply.status_code, reply.content)
             clock = float(reply.headers["Ionocast-Gps-S"]), float(reply.headers["Ionocast-Clock-Rate"])
-            word = Word(self._latest.grid, None, *clock, reply.headers["Ionocast-Source"], asked)
+            word = LastHeard(self._latest.grid, None, *clock, reply.headers["Ionocast-Source"], asked)
             if reply.status_code == 200:
                 word, self._etag = replace(word, grid=grid_from_bytes(reply.content)), reply.headers.get("ETag", "")
             elif reply.status_code == 503:
@@ -174,7 +174,7 @@ class AsyncClient(Receiver):
 
     def _read(self, message: dict[str, Any]) -> None:
         held = self._latest
-        word = Word(held.grid, held.withdrawal, message["now_gps_s"], message["clock_rate"], message["source"])
+        word = LastHeard(held.grid, held.withdrawal, message["now_gps_s"], message["clock_rate"], message["source"])
         if "igps" in message:
             grid = grid_from_json(message)
             if held.grid and grid.gps_s == held.grid.gps_s and grid.revision < held.grid.revision:
@@ -189,7 +189,7 @@ class AsyncClient(Receiver):
             _log.warning("%s: %s", self._name, message["detail"])
         self._hear(word)
 
-    def _hear(self, word: Word) -> None:
+    def _hear(self, word: LastHeard) -> None:
         if word.grid and _identity(word.grid) != _identity(self._latest.grid):
             self._unread.append(word.grid)
         self._latest, self._retry_s = word, _FIRST_RETRY_S

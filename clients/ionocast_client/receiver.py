@@ -8,13 +8,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ionocast.arrays import BoolArray, Floats
-from ionocast.errors import InputError
 from ionocast.gnss.klobuchar import Klobuchar
-from ionocast.gnss.shell import pierce_point_deg
 from ionocast.gnss.signals import L1_HZ
 from ionocast.gnss.time import from_utc, to_iso
 from ionocast.sbas.grid import Grid
-from ionocast.user.interpolation import Corrections, Outcome, correct_rays
+from ionocast.user.interpolation import Corrections, correct_rays, ray_columns, uncorrected
 from ionocast.user.protection import ASSUMED_ORBIT_CLOCK_SIGMA_M, Protection, protection_levels, range_variance_m2
 from ionocast_client.errors import NoGridError
 
@@ -32,7 +30,7 @@ class Moment:
 
 
 @dataclass(frozen=True)
-class Word:
+class LastHeard:
     """What the service last said. It is replaced whole, so another thread never sees half of a change."""
 
     grid: Grid | None = None
@@ -56,14 +54,14 @@ class RayCorrections(Corrections):
     unbounded: BoolArray  # the delay is the fallback's
 
 
-class Receiver(ABC):
+class LocalCorrector(ABC):
     """The local half of `Client` and `AsyncClient`. Nothing here waits for the network."""
 
     _max_silence_s: float
 
     @property
     @abstractmethod
-    def _word(self) -> Word: ...
+    def _word(self) -> LastHeard: ...
 
     @property
     def source(self) -> str | None:
@@ -102,19 +100,16 @@ class Receiver(ABC):
         Without a grid it raises NoGridError, unless there is a `fallback`, which then serves every ray that has no
         correction, marked as unbounded.
         """
-        ray = np.broadcast_arrays(*np.atleast_1d(lat_deg, lon_deg, azimuth_deg, elevation_deg, frequency_hz))
-        lat, lon, azimuth, elevation, frequency = (np.asarray(column, float) for column in ray)
-        if lat.ndim != 1 or (abs(lat) > 90).any() or (abs(elevation - 45) > 45).any() or (frequency < 1e8).any():
-            raise InputError("rays must form one row: latitude within 90, elevation 0 to 90, frequency in Hz")
+        lat, lon, azimuth, elevation, frequency = ray_columns(
+            lat_deg, lon_deg, azimuth_deg, elevation_deg, frequency_hz
+        )
         when_gps_s = self.now_gps_s() if gps_s is None else gps_s
         try:
             grid = self.grid
         except NoGridError:
             if fallback is None:
                 raise
-            delay_m, sigma_m, uive_m = np.full((3, len(lat)), np.nan)
-            pierce_deg = pierce_point_deg(lat, lon, azimuth, elevation)
-            found = Corrections(np.full(len(lat), Outcome.EXPIRED), delay_m, sigma_m, uive_m, *pierce_deg)
+            found = uncorrected(lat, lon, azimuth, elevation)
         else:
             when_gps_s = max(when_gps_s, grid.gps_s) if gps_s is None else gps_s
             found = correct_rays(grid, when_gps_s, lat, lon, azimuth, elevation, frequency)

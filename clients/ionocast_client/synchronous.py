@@ -7,12 +7,12 @@ from typing import Self, TypeVar
 
 from ionocast.sbas.grid import Grid
 from ionocast_client.asynchronous import AsyncClient
-from ionocast_client.receiver import Receiver, Word
+from ionocast_client.receiver import LastHeard, LocalCorrector
 
 _Result = TypeVar("_Result")
 
 
-class Client(Receiver):
+class Client(LocalCorrector):
     """`AsyncClient` with methods that block. Use it with `with`, and call `subscribe`, `poll` or `refresh`."""
 
     def __init__(
@@ -36,7 +36,7 @@ class Client(Receiver):
         self.close()
 
     @property
-    def _word(self) -> Word:
+    def _word(self) -> LastHeard:
         return self._inner._word
 
     @property

@@ -3,10 +3,15 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ionocast.conversion import gps_times, optional_module
+
+if TYPE_CHECKING:
+    import pandas
 
 FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
@@ -47,6 +52,15 @@ class Columns:
 
     def __getitem__(self, rows: slice | IntArray | BoolArray) -> Self:
         return type(self)(*[getattr(self, name)[rows] for name in _column_names(type(self))])
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The table as a DataFrame. `gps_s` also gives `time`, on the GPS time scale. A wide column is split."""
+        columns: dict[str, Any] = {}
+        for name in _column_names(type(self)):
+            values = getattr(self, name)
+            columns |= {name: values} if values.ndim == 1 else {f"{name}_{k}": v for k, v in enumerate(values.T)}
+        time = {"time": gps_times(columns["gps_s"])} if "gps_s" in columns else {}
+        return optional_module("pandas").DataFrame(time | columns)
 
     @classmethod
     def empty(cls) -> Self:

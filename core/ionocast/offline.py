@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ionocast.errors import InputError
-from ionocast.formats.recordings import StationFiles, find_stations
+from ionocast.files.recordings import StationFiles, find_stations
 from ionocast.gnss.observations import Observations
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import to_iso

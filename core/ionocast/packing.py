@@ -2,7 +2,7 @@
 
 The bytes are a fixed prefix (magic, format version, header length, CRC-32 of the rest), a JSON header, then the raw
 arrays. The reader builds only the class it is asked for, so stored bytes can never run code. A field added with a
-default opens older bytes unchanged.
+default opens older bytes unchanged, and a class that is renamed keeps its old name in STORED_AS.
 """
 
 import dataclasses
@@ -31,7 +31,7 @@ def pack(record: object) -> bytes:
     """A dataclass of arrays, scalars, enums, settings, lists, text-keyed dicts and other such dataclasses, as bytes."""
     body = bytearray()
     header = json.dumps(
-        {"kind": type(record).__name__, "value": _flatten(record, body)}, separators=(",", ":")
+        {"kind": _stored_name(type(record)), "value": _flatten(record, body)}, separators=(",", ":")
     ).encode()
     checksum = zlib.crc32(body, zlib.crc32(header))
     return b"".join((_PREFIX.pack(_MAGIC, FORMAT_VERSION, len(header), checksum), header, body))
@@ -39,7 +39,7 @@ def pack(record: object) -> bytes:
 
 def unpack(kind: type[_Record], data: bytes) -> _Record:
     """The record that `pack` wrote. Raises StoredDataError if the bytes are anything else."""
-    name = kind.__name__
+    name = _stored_name(kind)
     if len(data) < _PREFIX.size or data[:4] != _MAGIC:
         raise StoredDataError(f"stored {name} is damaged: it does not start as ionocast data does")
     _, version, header_size, checksum = _PREFIX.unpack_from(data)
@@ -55,6 +55,10 @@ def unpack(kind: type[_Record], data: bytes) -> _Record:
         return typing.cast(_Record, _build(kind, header["value"], rest[header_size:]))
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise StoredDataError(f"stored {name} is damaged: {error}") from error
+
+
+def _stored_name(kind: type) -> str:
+    return str(vars(kind).get("STORED_AS", kind.__name__))
 
 
 def _flatten(value: Any, body: bytearray) -> Any:

@@ -6,7 +6,7 @@ It is driven by the data's own time alone, so the live service and `ionocast pro
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -20,13 +20,13 @@ from ionocast.gnss.signals import UNKNOWN_CHANNEL
 from ionocast.integrity.bounded_grid import bounded_grid, unmonitored_grid
 from ionocast.integrity.faults import reopen_jumped_biases, review_stations
 from ionocast.integrity.monitor import Checks, raise_bounds, vertical_roti
-from ionocast.integrity.scoring import ScoredRays, scored_rays, scores
 from ionocast.integrity.storm import StormState
 from ionocast.model.bias_exchange import estimated_biases, prior_rows
 from ionocast.model.bias_keys import bias_keys
 from ionocast.model.estimator import Estimator
 from ionocast.model.service_area import ServiceArea, points_near
-from ionocast.network.health import station_health
+from ionocast.monitoring.scoring import ScoredRays, scored_rays, scores
+from ionocast.monitoring.station_health import station_health
 from ionocast.network.inbox import Inbox
 from ionocast.network.roster import Roster, belongs_to, places_deg
 from ionocast.network.samples import Samples
@@ -44,8 +44,10 @@ _BLAS = ThreadpoolController()
 
 
 @dataclass(eq=False)
-class Checkpoint:
+class PipelineState:
     """All that the pipeline remembers."""
+
+    STORED_AS: ClassVar[str] = "Checkpoint"
 
     gps_s: float | None = None
     roster: Roster = field(default_factory=Roster)
@@ -64,14 +66,14 @@ class Pipeline:
 
     def __init__(self, settings: PipelineSettings | None = None) -> None:
         self.settings = settings or PipelineSettings()
-        self._state = Checkpoint()
+        self._state = PipelineState()
         self._area: ServiceArea | None = None
 
     @classmethod
     def restore(cls, data: bytes, settings: PipelineSettings) -> Self:
         """Go on from a checkpoint. If the model's settings have changed, only its biases are kept, as priors."""
         pipeline = cls(settings)
-        pipeline._state = state = unpack(Checkpoint, data)
+        pipeline._state = state = unpack(PipelineState, data)
         for member in state.roster.members.values():
             member.monitor = member.name in settings.monitors
         if state.grid:
@@ -173,12 +175,13 @@ class Pipeline:
         if not len(area):
             return None
         feeds = belongs_to(newest.station, (m for m in members if m.feeds)) & (newest.gps_s > gps_s - _FRESH_S)
-        bounded = bounded_grid(blank, area, estimator, newest[feeds], state.storm.active)
+        calibration = estimator.calibration(newest)
+        bounded = bounded_grid(blank, area, estimator, newest[feeds], state.storm.active, calibration[feeds])
         events += state.storm.observe(int(bounded.irregular.sum()), int(bounded.grid.usable.sum()), gps_s)
         self._area, state.grid = area, bounded.grid
 
-        stec_tecu, variance_tecu2 = estimator.calibrate(newest)
-        residual_tecu = (stec_tecu - estimator.map.stec_tecu(newest, newest.gps_s)) / newest.obliquity()
+        stec_tecu, variance_tecu2 = calibration.stec_tecu, calibration.variance_tecu2
+        residual_tecu = (stec_tecu - calibration.model_tecu) / newest.obliquity()
         points = *newest.pierce_deg(), stec_tecu / newest.obliquity(), vertical_roti(newest)
         biases = estimated_biases(estimator, members, state.channels)
         update = Update(

@@ -5,7 +5,6 @@ import importlib
 import logging
 import pkgutil
 from http import HTTPStatus
-from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
@@ -17,11 +16,12 @@ from starlette.middleware.gzip import GZipMiddleware
 from starlette.requests import HTTPConnection
 from starlette.responses import Response
 
+from ionocast import __version__
 from ionocast.store import StoreError
 from ionocast_service import refusals, routes
 from ionocast_service.documents import GZIP_FROM_BYTES, GZIP_LEVEL
 from ionocast_service.express import ExpressLane
-from ionocast_service.gate import CLOCK_HEADERS, Gate
+from ionocast_service.guards.gate import CLOCK_HEADERS, Gate
 from ionocast_service.refusals import Refusal
 from ionocast_service.service import Service
 
@@ -36,14 +36,14 @@ _log = logging.getLogger(__name__)
 
 
 def create_app(service: Service) -> FastAPI:
-    """The app. It serves no grid unless `service.feed.follow()` is running."""
+    """The app. It serves no grid unless `service.grids.follow()` is running."""
     modules = [
         importlib.import_module(f"{routes.__name__}.{found.name}") for found in pkgutil.iter_modules(routes.__path__)
     ]
     express = {path: route for module in modules for path, route in getattr(module, "EXPRESS", {}).items()}
     app = FastAPIOffline(
         title="ionocast",
-        version=version("ionocast"),
+        version=__version__,
         description=_DESCRIPTION,
         redoc_url=None,
         static_url="/static/docs",

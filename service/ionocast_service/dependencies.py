@@ -7,7 +7,7 @@ from starlette.requests import HTTPConnection
 
 from ionocast.gnss.time import DAY_S
 from ionocast.sbas.grid import Grid
-from ionocast_service.access import Role
+from ionocast_service.guards.access import Role
 from ionocast_service.parameters import AtQuery, GpsTime
 from ionocast_service.refusals import Refusal, invalid
 from ionocast_service.service import Service
@@ -30,15 +30,15 @@ ServiceDep = Annotated[Service, Depends(_service)]
 
 
 async def _current_grid(service: ServiceDep) -> Grid:
-    return await service.feed.grid_at(None)
+    return await service.grids.grid_at(None)
 
 
 async def _grid_at(service: ServiceDep, at: AtQuery = None) -> Grid:
-    return await service.feed.grid_at(at)
+    return await service.grids.grid_at(at)
 
 
 async def _now_gps_s(service: ServiceDep) -> float:
-    return await service.feed.confirm()
+    return await service.grids.confirm()
 
 
 async def _span(
@@ -47,7 +47,7 @@ async def _span(
     end: Annotated[GpsTime | None, Query(alias="to", description="By default now.")] = None,
 ) -> Span:
     most_s = service.settings.limits.history_span_s
-    now_gps_s = await service.feed.confirm()
+    now_gps_s = await service.grids.confirm()
     end_gps_s = now_gps_s if end is None else end
     start_gps_s = end_gps_s - min(DAY_S, most_s) if start is None else start
     if start_gps_s > end_gps_s:

@@ -5,7 +5,7 @@ import weakref
 from typing import Annotated
 
 from fastapi import Depends
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from ionocast.gnss.orbits import Orbits
 from ionocast.store import Store
@@ -31,9 +31,3 @@ Height = Annotated[
     float,
     Field(ge=-1000, le=50_000, allow_inf_nan=False, description="Metres above the ellipsoid; a rough one will do."),
 ]
-
-
-class Reply(BaseModel):
-    """A reply whose fields' docstrings go into OpenAPI."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True)

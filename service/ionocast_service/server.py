@@ -14,11 +14,11 @@ import uvicorn
 
 from ionocast.config.loader import Config
 from ionocast.store import Heartbeat, StoreError, open_store, worker_name
-from ionocast.user.single_ray import compile_interpolation
+from ionocast.user.interpolation import compile_interpolation
 from ionocast_service.app import create_app
-from ionocast_service.connections import BACKLOG, limited_protocols, listen
+from ionocast_service.guards.connections import BACKLOG, limited_protocols, listen
 from ionocast_service.service import Service
-from ionocast_service.vtec_mounts import VtecCaster
+from ionocast_service.streaming.vtec_mounts import VtecCaster
 
 _HEARTBEAT_S = 5
 _SPARE_FILES = 1100  # Redis connections, and whatever else the process opens
@@ -57,7 +57,7 @@ async def _serve(config: Config, listener: socket.socket) -> None:
         server = _Server(_uvicorn_config(service))
         stack.push_async_callback(_leave, service, name)
         works: list[Callable[[], Coroutine[None, None, None]]] = [
-            service.feed.follow,
+            service.grids.follow,
             partial(_report, service, name),
             partial(asyncio.to_thread, compile_interpolation),
         ]
@@ -120,7 +120,7 @@ async def _report(service: Service, name: str) -> None:
             counters={"requests": counters.replies.total(), "refused_requests": refused},
             gauges={"subscribers": counters.subscribers, "caster_clients": counters.caster_clients},
         )
-        with contextlib.suppress(StoreError):  # the feed logs an outage
+        with contextlib.suppress(StoreError):  # the cache logs an outage
             await service.store.workers.beat(heartbeat)
         await asyncio.sleep(_HEARTBEAT_S)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from ionocast.config.loader import Config
 from ionocast.store import Store
-from ionocast_service.access import Allowances, Keys
-from ionocast_service.feed import Feed
+from ionocast_service.grid_cache import GridCache
+from ionocast_service.guards.access import Allowances, ApiKeys
 
 
 @dataclass
@@ -26,9 +26,14 @@ class Service:
         self.config = config
         self.settings = config.service
         self.store = store
-        self.feed = Feed(store)
-        self.keys = Keys(self.settings)
+        self.grids = GridCache(store)
+        self.keys = ApiKeys(self.settings)
         self.allowances = Allowances(self.settings.limits)
         self.counters = Counters()
         self.long_jobs = asyncio.Semaphore(2)  # spans of history take turns, which bounds their memory
         self.fitting = asyncio.Lock()  # a crowd waits for one fit of a VTEC message, and then finds it cached
+
+    @property
+    def feed(self) -> GridCache:
+        """`grids`, under the name that release 0.1 gave it."""
+        return self.grids

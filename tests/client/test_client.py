@@ -12,6 +12,8 @@ from tests.support.redis import free_port, wait_for
 from tests.support.service import running_service
 from tests.support.updates import make_alert, make_grid, make_update
 
+pytestmark = pytest.mark.slow
+
 KLOBUCHAR = Klobuchar((2e-8, 1e-8, -6e-8, 0), (1.2e5, 0, -2e5, 0))
 ZENITH = -15, -50, 0, 90
 

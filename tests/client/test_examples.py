@@ -5,15 +5,18 @@ import sys
 from datetime import datetime
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
-from ionocast.formats.orbit_files import read_orbits
+from ionocast.files.orbits import read_orbits
 from ionocast.gnss.geodesy import to_cartesian_m
 from ionocast.gnss.time import from_calendar
 from tests.support.browser import PATIENCE_MS, aside, chromium, watched_page
 from tests.support.needs import ROOT, program, run_ionocast
 from tests.support.positioning import rms, rnx2rtkp
 from tests.support.updates import make_alert, make_grid, make_update
+
+pytestmark = pytest.mark.slow
 
 EXAMPLES = ROOT / "clients" / "examples"
 

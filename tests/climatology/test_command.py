@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 
-from ionocast.formats.ionex import read_ionex
+from ionocast.files.reading import read_ionex
 from tests.support.climatology import installed
 from tests.support.needs import run_ionocast, shared_data
 

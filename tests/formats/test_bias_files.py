@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from ionocast.errors import InputError
-from ionocast.formats.bias_files import bias_sinex_text, read_biases
-from ionocast.formats.files import open_file
+from ionocast.files.opening import open_file
+from ionocast.files.reading import read_biases
+from ionocast.formats.bias_files import bias_sinex_text
 from ionocast.formats.ionex_writer import ionex_text
 from ionocast.gnss.satellites import satellite_id
 from ionocast.gnss.signals import pair_name

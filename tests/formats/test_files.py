@@ -14,10 +14,10 @@ import numpy as np
 import pytest
 
 from ionocast.errors import InputError
-from ionocast.formats import files
-from ionocast.formats.files import list_files, open_file
-from ionocast.formats.rinex_observations import read_observations
-from ionocast.formats.summary import summarise
+from ionocast.files import opening as files
+from ionocast.files.opening import list_files, open_file
+from ionocast.files.reading import read_observations
+from ionocast.files.summary import summarise
 from tests.support.samples import observation_file, plain, text_samples
 
 SAMPLES = text_samples()

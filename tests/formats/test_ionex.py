@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ionocast.errors import InputError
-from ionocast.formats.ionex import read_ionex
+from ionocast.files.reading import read_ionex
 from ionocast.formats.ionex_writer import ionex_text
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.signals import L1_M_PER_TECU

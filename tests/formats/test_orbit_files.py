@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ionocast.errors import InputError
+from ionocast.files.orbits import read_orbits
 from ionocast.formats.fields import number
-from ionocast.formats.orbit_files import read_orbits
 from ionocast.gnss.satellites import satellite_id
 from ionocast.gnss.signals import UNKNOWN_CHANNEL
 from tests.support.needs import shared_data

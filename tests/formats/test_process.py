@@ -11,15 +11,14 @@ import numpy as np
 import pytest
 
 from ionocast.errors import InputError
-from ionocast.formats.bias_files import bias_sinex_text, read_biases
-from ionocast.formats.ionex import read_ionex
-from ionocast.formats.orbit_files import read_orbits
-from ionocast.formats.product_files import write_products
-from ionocast.formats.recordings import find_stations, read_recordings
+from ionocast.files.orbits import read_orbits
+from ionocast.files.products import write_products
+from ionocast.files.reading import read_biases, read_ionex, read_sbas_log
+from ionocast.files.recordings import find_stations, read_recordings
+from ionocast.formats.bias_files import bias_sinex_text
 from ionocast.formats.rtcm.frames import split_frames
-from ionocast.formats.sbas_frames import MASK
-from ionocast.formats.sbas_logs import read_sbas_log
-from ionocast.formats.sbas_receiver import LogReceiver
+from ionocast.formats.sbas.frames import MASK
+from ionocast.formats.sbas.receiver import LogReceiver
 from ionocast.gnss.satellites import System
 from ionocast.gnss.time import from_calendar
 from ionocast.offline import tracked_steps

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ionocast.errors import InputError
-from ionocast.formats.rinex_observations import read_observations
+from ionocast.files.reading import read_observations
 from ionocast.gnss.satellites import satellite_name
 from ionocast.gnss.signals import UNKNOWN_CHANNEL, frequency_hz, signal_id
 from tests.support.samples import NOON_GPS_S, epoch, labelled, observation_file, observation_header, values

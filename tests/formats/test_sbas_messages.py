@@ -7,15 +7,16 @@ import pytest
 from hypothesis import given
 from hypothesis.strategies import integers
 
+from ionocast.files.reading import read_sbas_log
 from ionocast.formats.bits import crc24q
-from ionocast.formats.sbas_frames import DELAYS, MASK, Message, grid_messages
-from ionocast.formats.sbas_logs import ems_text, read_sbas_log, sbs_text, stamped_messages
-from ionocast.formats.sbas_receiver import LogReceiver
+from ionocast.formats.sbas.frames import DELAYS, MASK, Message, grid_messages
+from ionocast.formats.sbas.logs import ems_text, sbs_text, stamped_messages
+from ionocast.formats.sbas.receiver import LogReceiver
 from ionocast.gnss.time import WEEK_S
+from ionocast.sbas.cells import NONE, mask_of
 from ionocast.sbas.give import GIVE_M, GIVE_VARIANCE_M2, Degradation, givei_covering
 from ionocast.sbas.points import BANDS, band_places, place_number, select_points
-from ionocast.user.cells import NONE
-from ionocast.user.interpolation import Outcome, correct_rays, mask_of
+from ionocast.user.interpolation import Outcome, correct_rays
 from tests.support.grids import random_grid, random_rays
 from tests.support.needs import shared_data
 from tests.support.rtklib_calls import SbasReceiver

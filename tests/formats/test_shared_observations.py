@@ -5,8 +5,9 @@ import pyrtklib as rtk
 import pytest
 
 from ionocast.errors import InputError
-from ionocast.formats.files import Kind, open_file
-from ionocast.formats.rinex_observations import read_observations
+from ionocast.files.opening import open_file
+from ionocast.files.reading import read_observations
+from ionocast.formats.content import FileKind
 from ionocast.gnss.satellites import satellite_name
 from ionocast.gnss.signals import signal_name
 from tests.support.needs import shared_data
@@ -34,7 +35,7 @@ def test_every_file_is_read_or_refused_with_its_cause():
     others = [path for path in shared_data("formats/rinex").iterdir() if path.name not in EPOCHS]
     assert len(others) >= 10
     for path in others:
-        assert open_file(path).kind != Kind.OBSERVATIONS
+        assert open_file(path).kind != FileKind.OBSERVATIONS
         with pytest.raises(InputError, match=f"{path.name}: it holds no RINEX observations: it"):
             read_observations(path)
 

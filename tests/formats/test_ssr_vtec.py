@@ -10,9 +10,9 @@ import pytest
 from pyrtcm import RTCMReader
 from scipy.special import lpmv
 
-from ionocast.formats.orbit_files import read_orbits
+from ionocast.files.orbits import read_orbits
 from ionocast.formats.rtcm.frames import split_frames
-from ionocast.formats.ssr_vtec import IGS_MESSAGE, RTCM_MESSAGE, decode_vtec, encode_vtec, vtec_frame
+from ionocast.formats.rtcm.vtec import IGS_MESSAGE, RTCM_MESSAGE, decode_vtec, encode_vtec, vtec_frame
 from ionocast.gnss.geodesy import even_points_deg
 from ionocast.offline import run, tracked_steps
 from ionocast.pipeline import Pipeline

@@ -6,7 +6,7 @@ import numpy as np
 import pyrtklib as rtk
 import pytest
 
-from ionocast.formats.orbit_files import read_orbits
+from ionocast.files.orbits import read_orbits
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import satellite_id, satellite_name
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S

@@ -7,7 +7,7 @@ import pytest
 
 from ionocast.gnss.geodesy import look_angles_deg, to_cartesian_m
 from ionocast.gnss.orbits import Orbits
-from ionocast.integrity.availability import Availability
+from ionocast.monitoring.availability import Availability
 from ionocast.simulation.constellation import nominal_orbits
 from ionocast.user.interpolation import correct_rays
 from ionocast.user.protection import range_variance_m2

@@ -22,6 +22,8 @@ from tests.support.service import running_service
 from tests.support.simulated import simulated_epochs
 from tests.support.updates import START_GPS_S, make_alert, make_grid, make_update
 
+pytestmark = pytest.mark.slow
+
 UPDATES = [troubled_update(sequence) for sequence in range(1, 16)]
 ORBITS = nominal_orbits(START_GPS_S, START_GPS_S + 7200)
 TRACE = "name => document.querySelector('#map .js-plotly-plot')?.data?.find(trace => trace.name === name)"

@@ -8,7 +8,7 @@ import pytest
 from ionocast.config.pipeline import PipelineSettings
 from ionocast.errors import InputError
 from ionocast.gnss.orbits import Orbits
-from ionocast.integrity.run_report import RunReport
+from ionocast.monitoring.run_report import RunReport
 from ionocast_service.dashboard.standalone import report_page
 from tests.support.operators import expected, troubled_update, wild_scores, write_run
 from tests.support.updates import make_grid

@@ -18,6 +18,8 @@ from tests.support.redis import wait_for
 from tests.support.service import running_service
 from tests.support.updates import START_GPS_S, make_alert, make_update
 
+pytestmark = pytest.mark.slow
+
 UPDATES = [troubled_update(sequence) for sequence in range(1, 16)]
 ALERT = make_alert(UPDATES[-1].grid)
 OPERATOR_KEY, USER_KEY = "operator-key-0123456789", "user-key-0123456789"

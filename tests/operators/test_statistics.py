@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ionocast.integrity.statistics import Window, read_events, read_periods, samples
-from ionocast.integrity.summary import Period, describe, summarise
-from ionocast.integrity.tally import Region, Tally, regions
+from ionocast.monitoring.statistics import Window, read_events, read_periods, samples
+from ionocast.monitoring.summary import Period, describe, summarise
+from ionocast.monitoring.tally import Region, Tally, regions
 from ionocast.packing import pack
 from ionocast.products import Fixes, Residuals, Scores
 from ionocast.store import Sample

@@ -1,6 +1,10 @@
+import pytest
+
 from ionocast.config.pipeline import ModelSettings, PipelineSettings
 from tests.support.long_run import days
 from tests.support.runs import STATIONS
+
+pytestmark = pytest.mark.slow
 
 
 def test_nothing_drifts_from_day_to_day():

@@ -6,10 +6,10 @@ import pytest
 from ionocast.config.pipeline import ModelSettings, PipelineSettings
 from ionocast.errors import StoredDataError
 from ionocast.gnss.satellites import System
-from ionocast.model.bias_keys import Kind, kind_of, station_of
+from ionocast.model.bias_keys import StateKind, kind_of, station_of
 from ionocast.network.roster import CORE_STATIONS
 from ionocast.packing import pack, unpack
-from ionocast.pipeline import Checkpoint, Pipeline
+from ionocast.pipeline import Pipeline, PipelineState
 from ionocast.products import StationState, Update
 from ionocast.sbas.give import givei_covering
 from ionocast.simulation.disturbances import PlasmaBubble
@@ -156,8 +156,8 @@ def test_a_network_across_the_date_line_or_near_a_pole_is_served(lat_deg, lon_de
 
 def test_a_large_network_keeps_the_filter_small_and_still_uses_every_station():
     run = Run.of(tracked(generator(reference_stations(90), systems=[System.GPS]), 1))
-    keys = unpack(Checkpoint, run.pipeline.checkpoint()).estimator.kalman.keys
-    assert len(set(station_of(keys[kind_of(keys) == Kind.RECEIVER]))) == CORE_STATIONS
+    keys = unpack(PipelineState, run.pipeline.checkpoint()).estimator.kalman.keys
+    assert len(set(station_of(keys[kind_of(keys) == StateKind.RECEIVER]))) == CORE_STATIONS
     stations = run.updates[-1].stations
     assert {station.state for station in stations} == {StationState.OK}
     assert max(station.residual_rms_tecu for station in stations) < 4
@@ -189,4 +189,4 @@ def test_products_are_stored_whole_and_damage_is_noticed(run):
         with pytest.raises(StoredDataError, match=cause):
             unpack(Update, damaged)
     with pytest.raises(StoredDataError, match="holds a Update"):
-        unpack(Checkpoint, data)
+        unpack(PipelineState, data)

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ionocast.formats.navigation_writer import navigation_file
+from ionocast.files.reading import read_observations
 from ionocast.formats.nmea import read_epochs
-from ionocast.formats.rinex_observations import read_observations
-from ionocast.formats.rinex_writer import observation_file
-from ionocast.formats.sbas_logs import ems_text, stamped_messages
+from ionocast.formats.rinex.navigation_writer import navigation_file
+from ionocast.formats.rinex.observation_writer import observation_file
+from ionocast.formats.sbas.logs import ems_text, stamped_messages
 from ionocast.gnss.observations import Recording
 from ionocast.simulation.errors import NO_ERRORS
 from ionocast.simulation.generator import Generator
@@ -17,6 +17,8 @@ from tests.support.fixes import USER, GridIonosphere, nmea_log, simulated_fixes
 from tests.support.needs import run_ionocast
 from tests.support.service import running_service
 from tests.support.updates import make_alert, make_grid, make_update
+
+pytestmark = pytest.mark.slow
 
 GRID = make_grid()
 SPAN = GRID.gps_s - 60, GRID.gps_s + 300

@@ -12,7 +12,7 @@ from ionocast.gnss.geodesy import to_cartesian_m
 from ionocast.gnss.satellites import satellite_name
 from ionocast.gnss.time import from_calendar
 from ionocast.user.nmea import correct_nmea
-from ionocast.user.position_correction import Receiver
+from ionocast.user.position_correction import ReceiverSettings
 from tests.support.fixes import USER, nmea_log, simulated_fixes
 from tests.support.updates import make_grid
 
@@ -37,7 +37,7 @@ def receiver_log():
 
 
 def corrected(lines, orbits, grid_at=lambda _: GRID):
-    return list(correct_nmea(lines, orbits, grid_at, Receiver(True)))
+    return list(correct_nmea(lines, orbits, grid_at, ReceiverSettings(True)))
 
 
 def test_a_corrected_log_holds_the_true_position_and_keeps_its_other_lines(receiver_log):

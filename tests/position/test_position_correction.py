@@ -6,7 +6,7 @@ import pytest
 from ionocast.gnss.geodesy import look_angles_deg
 from ionocast.simulation.generator import DEFAULT_SYSTEMS
 from ionocast.user.interpolation import correct_rays
-from ionocast.user.position_correction import REASONS, Receiver, Weighting, correct_fixes
+from ionocast.user.position_correction import REASONS, ReceiverSettings, Weighting, correct_fixes
 from ionocast.user.positioning import local_errors_m
 from ionocast.user.protection import protection_levels, range_variance_m2
 from tests.support.fixes import GPS, USER, simulated_fixes
@@ -21,7 +21,7 @@ GRID = make_grid()
 def test_a_perfect_grid_moves_a_fix_to_the_true_position(systems, weighting, klobuchar):
     orbits, positions, fixes = simulated_fixes(GRID, systems, klobuchar, weighting)
     error_m = local_errors_m(positions, USER.position_m)
-    corrections = correct_fixes(GRID, orbits, fixes, Receiver(klobuchar, weighting))
+    corrections = correct_fixes(GRID, orbits, fixes, ReceiverSettings(klobuchar, weighting))
     assert len(fixes) == 10 and np.linalg.norm(error_m, axis=1).min() > 0.3
     np.testing.assert_allclose(error_m + corrections.east_north_up_m, 0, atol=0.02)
 
@@ -36,7 +36,7 @@ def test_protection_levels_follow_the_receivers_weights_and_exceed_those_of_the_
     draws_m = np.random.default_rng(1).normal(0, np.sqrt(variance_m2), (20_000, len(sat)))
     rays = (np.tile(column, len(draws_m)) for column in (azimuth, elevation, 1 + 0 * elevation))
     moved_m = protection_levels(np.arange(len(draws_m)).repeat(len(sat)), *rays, draws_m.ravel()).error_m
-    corrections = correct_fixes(GRID, orbits, fixes[:1], Receiver(False))
+    corrections = correct_fixes(GRID, orbits, fixes[:1], ReceiverSettings(False))
     assert corrections.vpl_m[0] == pytest.approx(5.33 * moved_m[:, 2].std(), rel=0.02)
     assert corrections.hpl_m[0] == pytest.approx(6 * np.linalg.eigvalsh(np.cov(moved_m[:, :2].T))[1] ** 0.5, rel=0.02)
     assert corrections.vpl_m[0] > protection_levels(0 * sat, azimuth, elevation, variance_m2).vpl_m[0]
@@ -62,7 +62,7 @@ def test_every_refusal_has_its_reason_and_no_figures():
     }
     assert list(cases) == list(REASONS)
     for reason, case in cases.items():
-        result = correct_fixes(*case, Receiver(True))
+        result = correct_fixes(*case, ReceiverSettings(True))
         assert result.reason[0] == reason
         assert np.isnan([*result.east_north_up_m[0], result.hpl_m[0], result.vpl_m[0]]).all()
         if reason in ("no_orbit", "below_horizon"):

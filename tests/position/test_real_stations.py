@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ionocast.formats.orbit_files import read_orbits
-from ionocast.formats.rinex_observations import read_observations
+from ionocast.files.orbits import read_orbits
+from ionocast.files.reading import read_observations
 from ionocast.gnss.geodesy import look_angles_deg, to_geodetic
 from ionocast.user.differential import range_corrections_m
-from ionocast.user.position_correction import Receiver, correct_fixes, correct_timed_rays
+from ionocast.user.position_correction import ReceiverSettings, correct_fixes, correct_timed_rays
 from ionocast.user.positioning import local_errors_m, solve_positions
 from ionocast.user.ranges import first_frequency_ranges, ionosphere_free_ranges
 from tests.support.fixes import finished
@@ -78,7 +78,7 @@ def test_correcting_a_fix_agrees_with_correcting_its_ranges(day):
             ray = np.broadcast_arrays(lat_deg, lon_deg, azimuth_deg, elevation_deg, own.frequency_hz)
             delays_m = correct_timed_rays(grid, own.gps_s, *ray).slant_delay_m
             raw, by_range = (solve_positions(own, orbits, delays_m=delays, mask_deg=0) for delays in (None, delays_m))
-            shift_m = correct_fixes(grid, orbits, finished(raw, own), Receiver(False)).east_north_up_m
+            shift_m = correct_fixes(grid, orbits, finished(raw, own), ReceiverSettings(False)).east_north_up_m
             apart_m += [
                 *np.linalg.norm(local_errors_m(raw, true_m) + shift_m - local_errors_m(by_range, true_m), axis=1)
             ]

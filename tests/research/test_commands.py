@@ -5,9 +5,11 @@ import re
 import numpy as np
 import pytest
 
-from ionocast.formats.bias_files import read_biases
+from ionocast.files.reading import read_biases
 from ionocast.research.tec_files import harmless_name
 from tests.support.needs import run_ionocast
+
+pytestmark = pytest.mark.slow
 
 CONTRACT = "gps_s,station,sat,signals,arc,elevation_deg,azimuth_deg,stec_tecu,vtec_tecu,roti_tecu_min"
 

@@ -8,20 +8,21 @@ import numpy as np
 import pytest
 
 from ionocast.errors import InputError
-from ionocast.formats.bias_files import read_biases
-from ionocast.formats.ionex import read_ionex
-from ionocast.formats.orbit_files import read_orbits
-from ionocast.formats.recordings import find_stations
+from ionocast.files.orbits import read_orbits
+from ionocast.files.reading import read_biases, read_ionex
+from ionocast.files.recordings import find_stations
 from ionocast.gnss.satellites import System, satellite_name
 from ionocast.gnss.shell import obliquity
 from ionocast.gnss.time import from_calendar
 from ionocast.offline import tracked_steps
-from ionocast.research.arcs import Tracked
+from ionocast.research.arcs import TrackedNetwork
 from ionocast.research.methods import METHODS, Sardon, solar_angles_deg
 from ionocast.research.p1_c1 import with_c1_receivers
 from ionocast.research.station_tec import calibrate
 from tests.support.needs import shared_data
 from tests.support.research import SITES, START_GPS_S, SmoothShell, simulate, true_stec_tecu
+
+pytestmark = pytest.mark.slow
 
 HOURS = 12
 
@@ -36,7 +37,9 @@ def rms(values):
 
 
 def tracked(folder, pattern, orbits):
-    return Tracked.of(batch for _, step in tracked_steps(folder.glob(pattern), read_orbits([orbits])) for batch in step)
+    return TrackedNetwork.of(
+        batch for _, step in tracked_steps(folder.glob(pattern), read_orbits([orbits])) for batch in step
+    )
 
 
 def link_biases_ns(biases, station):
@@ -48,7 +51,7 @@ def link_biases_ns(biases, station):
 @pytest.mark.parametrize("name", METHODS)
 def test_each_method_recovers_simulated_tec_and_biases(simulated, name):
     generator, batches = simulated
-    result = calibrate(Tracked.of(batches), METHODS[name])
+    result = calibrate(TrackedNetwork.of(batches), METHODS[name])
     table, (span,) = result.table, result.spans
     assert len(table) > 0.9 * sum(len(batch.rays) for batch in batches)
     assert rms(table.stec_tecu - true_stec_tecu(generator, HOURS, table)) < 1.5
@@ -61,7 +64,7 @@ def test_given_biases_are_held_and_a_missing_receiver_is_estimated(simulated, ca
     generator, batches = simulated
     true = generator.biases(START_GPS_S)
     given = replace(true, bias_ns=true.bias_ns + (true.station == "WEST"))[true.station != "EAST"]
-    table = calibrate(Tracked.of(batches), Sardon(), given).table
+    table = calibrate(TrackedNetwork.of(batches), Sardon(), given).table
     error_tecu, gps = table.stec_tecu - true_stec_tecu(generator, HOURS, table), table.sat < 200
     assert error_tecu[gps & (table.station == "WEST")].mean() == pytest.approx(2.85, abs=0.2)  # one nanosecond
     assert error_tecu[~gps & (table.station == "WEST")].mean() == pytest.approx(2.92, abs=0.3)
@@ -73,12 +76,12 @@ def test_given_biases_are_held_and_a_missing_receiver_is_estimated(simulated, ca
 def test_biases_of_other_satellites_are_refused(simulated):
     true = simulated[0].biases(START_GPS_S)
     with pytest.raises(InputError, match="hold none"):
-        calibrate(Tracked.of(simulated[1]), Sardon(), true[true.station != ""])
+        calibrate(TrackedNetwork.of(simulated[1]), Sardon(), true[true.station != ""])
 
 
 def test_a_long_record_is_solved_in_equal_spans():
     generator, batches = simulate(SITES[:1], 30)
-    result = calibrate(Tracked.of(batches), METHODS["mod-ion"])
+    result = calibrate(TrackedNetwork.of(batches), METHODS["mod-ion"])
     assert [round((span.to_gps_s - span.from_gps_s) / 3600) for span in result.spans] == [15, 15]
     assert rms(result.table.stec_tecu - true_stec_tecu(generator, 30, result.table)) < 1.5
 
@@ -86,7 +89,7 @@ def test_a_long_record_is_solved_in_equal_spans():
 @pytest.mark.parametrize("name", METHODS)
 def test_a_few_epochs_are_not_called_calibrated(name):
     with pytest.raises(InputError, match=r"WEST .* too short"):
-        calibrate(Tracked.of(simulate(SITES[:1], 0.02)[1]), METHODS[name])
+        calibrate(TrackedNetwork.of(simulate(SITES[:1], 0.02)[1]), METHODS[name])
 
 
 def test_the_sun_stands_where_the_almanac_has_it():
@@ -138,6 +141,8 @@ def test_codes_monthly_biases_give_the_tec_of_the_p_codes():
 def test_impossible_tec_is_warned_of(simulated, caplog):
     true = simulated[0].biases(START_GPS_S)
     calibrate(
-        Tracked.of(simulated[1]), METHODS["mod-ion"], replace(true, bias_ns=true.bias_ns - 9 * (true.station == "WEST"))
+        TrackedNetwork.of(simulated[1]),
+        METHODS["mod-ion"],
+        replace(true, bias_ns=true.bias_ns - 9 * (true.station == "WEST")),
     )
     assert re.findall(r"station (\w+): .* below zero", caplog.text) == ["WEST"]

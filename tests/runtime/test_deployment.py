@@ -19,6 +19,8 @@ from tests.support.needs import IONOCAST, ROOT, program, run_ionocast, shared_da
 from tests.support.processes import running
 from tests.support.redis import free_port
 
+pytestmark = pytest.mark.slow
+
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 SERVICES = COMPOSE["services"]
 IMAGE = (ROOT / "Dockerfile").read_text().replace("\\\n", "").rpartition("\nFROM ")[2]

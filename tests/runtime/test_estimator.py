@@ -20,6 +20,8 @@ from tests.support.redis import RedisServer, wait_for
 from tests.support.simulated import simulated_epochs
 from tests.support.updates import START_GPS_S, make_rays, make_update
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = {
     "IONOCAST_PIPELINE__MODEL__DEGREE": "4",
     "IONOCAST_ESTIMATOR__LEASE_S": "1",
@@ -174,7 +176,7 @@ def test_a_full_redis_and_a_full_disk_are_named_and_lose_nothing(network, expect
     network.send(15)
     network.wait_for_grid(15)
     (spool,) = wait_for(lambda: list(network.server.settings.data_dir.glob("simulated/*/*/.spool")))
-    blocked = spool / f"{START_GPS_S + 1200:011.0f}-000000.partial"
+    blocked = spool / f".draft-{START_GPS_S + 1200:011.0f}-000000.bin.{estimator.process.pid}-0"
     blocked.symlink_to("/dev/full")
     network.send(30)
     estimator.wait_for_output("cannot write the daily files in .*: No space left on device")

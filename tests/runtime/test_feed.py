@@ -2,8 +2,8 @@ import numpy as np
 
 from ionocast.gnss.observations import Observations, Recording, Station
 from ionocast.tec.rays import Rays, StationRays
-from ionocast_workers.feed.observations import by_epoch
-from ionocast_workers.feed.rays import _cut
+from ionocast_workers.replay.observations import by_epoch
+from ionocast_workers.replay.rays import _cut
 from tests.support.updates import make_rays
 
 

@@ -15,6 +15,8 @@ from websockets.sync.client import connect
 from tests.support.needs import ROOT, program
 from tests.support.processes import is_alive, running
 
+pytestmark = pytest.mark.slow
+
 PACKAGED = "pyproject.toml", "README.md", "LICENSE", "cli", "clients", "core", "service", "workers"
 
 

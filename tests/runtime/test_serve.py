@@ -16,6 +16,8 @@ from tests.support.processes import is_alive, running
 from tests.support.redis import RedisServer, free_port, run_with_store, wait_for
 from tests.support.updates import make_update
 
+pytestmark = pytest.mark.slow
+
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith("IONOCAST_")}
 QUICK = ENVIRONMENT | {"IONOCAST_PIPELINE__MODEL__DEGREE": "4", "IONOCAST_ESTIMATOR__LEASE_S": "1"}
 

@@ -12,12 +12,14 @@ from pygnssutils import GNSSNTRIPClient
 from pyrtcm import RTCMReader
 
 from ionocast.config.service import Limits
-from ionocast_service.caster import Caster
-from ionocast_service.vtec_mounts import MOUNTS
+from ionocast_service.streaming.caster import Caster
+from ionocast_service.streaming.vtec_mounts import MOUNTS
 from tests.support.needs import program
 from tests.support.redis import wait_for
 from tests.support.service import read_to_end
 from tests.support.updates import make_update
+
+pytestmark = pytest.mark.slow
 
 
 def ask(service, request):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from ionocast.errors import InputError
 from ionocast.formats.grid_binary import grid_from_bytes, grid_to_bytes
 from ionocast.formats.grid_json import grid_from_json, grid_to_json
-from ionocast.formats.ntrip import Mount
+from ionocast.formats.ntrip.caster import Mount
 from ionocast.sbas.give import Degradation
 from ionocast.user.interpolation import correct_rays
 from ionocast.user.single_ray import correct_ray

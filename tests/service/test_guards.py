@@ -10,12 +10,14 @@ from pydantic import ValidationError
 from websockets.exceptions import InvalidStatus
 
 from ionocast.config.service import Limits, ServiceSettings
-from ionocast_service.access import Allowances, Keys, Role
+from ionocast_service.guards.access import Allowances, ApiKeys, Role
 from ionocast_service.refusals import Refusal
 from tests.support.needs import run_ionocast
 from tests.support.redis import wait_for
 from tests.support.service import next_message, read_to_end, running_service, subscribe
 from tests.support.updates import make_update
+
+pytestmark = pytest.mark.slow
 
 USER_KEY, OPERATOR_KEY = "key-of-a-user", "key-of-an-operator"
 RAY = {"lat_deg": -15, "lon_deg": -50, "azimuth_deg": 10, "elevation_deg": 60}
@@ -105,7 +107,7 @@ def test_the_operators_pages_need_the_operators_key(guarded, path):
 
 
 def test_operator_keys_alone_leave_corrections_open():
-    keys = Keys(ServiceSettings(operator_keys=[OPERATOR_KEY]))
+    keys = ApiKeys(ServiceSettings(operator_keys=[OPERATOR_KEY]))
     assert (keys.role(), keys.role("a guess"), keys.role(OPERATOR_KEY)) == (Role.USER, Role.USER, Role.OPERATOR)
 
 
@@ -197,7 +199,7 @@ def test_limit_on_request_rate_is_by_address_and_spares_the_probes(guarded):
 def test_an_address_earns_its_requests_back(monkeypatch):
     allowances = Allowances(Limits(requests_per_s=2))
     for now_s, granted in ((1000, 20), (1003, 6), (2000, 20)):
-        monkeypatch.setattr("ionocast_service.access.monotonic", lambda now_s=now_s: now_s)
+        monkeypatch.setattr("ionocast_service.guards.access.monotonic", lambda now_s=now_s: now_s)
         for _ in range(granted):
             allowances.spend("192.0.2.1")
         with pytest.raises(Refusal):

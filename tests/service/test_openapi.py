@@ -3,12 +3,15 @@ import re
 import subprocess
 import sys
 
+import pytest
 from playwright.sync_api import expect
 
 from ionocast.simulation.constellation import nominal_orbits
 from tests.support.browser import PATIENCE_MS, chromium, watched_page
 from tests.support.needs import program
 from tests.support.updates import make_alert, make_rays, make_update
+
+pytestmark = pytest.mark.slow
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 

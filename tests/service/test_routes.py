@@ -13,7 +13,7 @@ from pyrtcm import RTCMReader
 from ionocast.gnss.box import Bbox
 from ionocast.gnss.time import from_utc
 from ionocast.model.vtec_map import VtecMap
-from ionocast.store.keys import Keys
+from ionocast.store.keys import KeyNames
 from ionocast.user.interpolation import correct_rays
 from ionocast_service.routes.correction import BatchReply, CorrectionReply
 from ionocast_service.routes.grid import GridReply
@@ -56,7 +56,7 @@ def test_a_grid_times_out_in_every_format_even_once_cached(service):
 
 
 def test_an_alert_that_cannot_be_read_withdraws_the_grid(service):
-    update, keys = make_update(1), Keys("ionocast")
+    update, keys = make_update(1), KeyNames("ionocast")
     service.publish(update)
     service.redis.command("XADD", keys.journal, "1-1", "alert", b"damaged")
     service.redis.command("ZADD", keys.journal_times, update.grid.gps_s + 1, "000000000001-000001")

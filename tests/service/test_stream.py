@@ -7,6 +7,8 @@ from tests.support.redis import RedisServer, wait_for
 from tests.support.service import RunningService, next_message, subscribe
 from tests.support.updates import make_alert, make_update
 
+pytestmark = pytest.mark.slow
+
 
 def summary(message):
     return message["type"], message.get("sequence"), message.get("revision")

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ionocast.errors import InputError
-from ionocast.formats.orbit_files import read_orbits
-from ionocast.formats.recordings import read_recordings
-from ionocast.formats.rinex_observations import read_observations
-from ionocast.formats.rinex_writer import observation_records
+from ionocast.files.orbits import read_orbits
+from ionocast.files.reading import read_observations
+from ionocast.files.recordings import read_recordings
+from ionocast.formats.rinex.observation_writer import observation_records
 from ionocast.gnss.observations import Observations
 from ionocast.gnss.satellites import System, satellite_id
 from ionocast.gnss.time import from_calendar
@@ -25,6 +25,8 @@ from ionocast.user.ranges import first_frequency_ranges
 from tests.support.climatology import installed
 from tests.support.needs import run_ionocast, shared_data
 from tests.support.positioning import errors_enu_m, rms, rnx2rtkp, unpacked
+
+pytestmark = pytest.mark.slow
 
 SITE = "MADR,40.43,-4.25,830"
 TRUE_M = parse_site(SITE).position_m

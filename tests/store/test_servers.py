@@ -19,6 +19,8 @@ from tests.support.needs import program
 from tests.support.redis import RedisServer, free_port, run_with_store, wait_for
 from tests.support.updates import make_update
 
+pytestmark = pytest.mark.slow
+
 PASSWORD, IN_URL = "p@ss/w:rd", "p%40ss%2Fw%3Ard"
 
 

@@ -7,11 +7,11 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from ionocast.formats.orbit_files import read_orbits
-from ionocast.formats.rinex_observations import read_observations
+from ionocast.files.orbits import read_orbits
+from ionocast.files.reading import read_observations
+from ionocast.files.summary import summarise
 from ionocast.formats.rtcm.decoder import StreamDecoder
 from ionocast.formats.rtcm.recording import NoDateError
-from ionocast.formats.summary import summarise
 from ionocast.gnss.observations import Observations
 from ionocast.gnss.satellites import System
 from ionocast.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, from_calendar

@@ -13,8 +13,8 @@ from pynmeagps import NMEAReader
 
 from ionocast.config.ingest import Access, IngestSettings
 from ionocast.errors import InputError
-from ionocast.formats.ntrip import chunk
-from ionocast.formats.ntrip_reply import RefusedError, Reply, gga_sentence, parse_source_table
+from ionocast.formats.ntrip.caster import chunk
+from ionocast.formats.ntrip.client import CasterRefusedError, CasterReply, gga_sentence, parse_source_table
 from ionocast.formats.rtcm.frames import framed
 from ionocast.simulation.network import site
 from ionocast_workers.ingest import client
@@ -85,10 +85,10 @@ def str2str(monkeypatch):
 @pytest.mark.parametrize("version", [1, 2])
 def test_str2str_streams_to_the_right_login_and_names_the_wrong_ones(str2str, login, monkeypatch, version):
     port, sent = str2str
-    with pytest.raises(RefusedError, match="login was refused"):
+    with pytest.raises(CasterRefusedError, match="login was refused"):
         body(mount(port), version=version, **login)
     monkeypatch.setenv("CASTER_PASSWORD", "secret")
-    with pytest.raises(RefusedError, match="mount point is unknown"):
+    with pytest.raises(CasterRefusedError, match="mount point is unknown"):
         body(mount(port) + "X", version=version, **login)
     found = body(mount(port), version=version, enough=lambda data: len(data) > 5000, **login)
     assert set(payloads_of(found)) == sent
@@ -111,7 +111,7 @@ def test_recorded_chunked_replies_give_every_frame(name, head, frames):
 
 @given(st.lists(st.binary(min_size=1, max_size=300)), st.integers(1, 50))
 def test_chunks_are_joined_wherever_the_reads_cut_them(pieces, step):
-    wire, reply = CHUNKED + b"".join(map(chunk, pieces)) + b"0;last\r\nTrailer: 1\r\n\r\n", Reply()
+    wire, reply = CHUNKED + b"".join(map(chunk, pieces)) + b"0;last\r\nTrailer: 1\r\n\r\n", CasterReply()
     assert b"".join(reply.feed(wire[at : at + step]) for at in range(0, len(wire), step)) == b"".join(pieces)
     assert reply.ended
 
@@ -145,7 +145,7 @@ def test_the_request_has_its_version_and_login(login, version):
 def test_a_failure_is_named_and_never_quotes_the_caster(login, reply, cause, refused):
     with replying(reply) as port, pytest.raises(InputError, match=cause) as raised:
         body(mount(port), **login)
-    assert isinstance(raised.value, RefusedError) == refused and PASSWORD not in str(raised.value)
+    assert isinstance(raised.value, CasterRefusedError) == refused and PASSWORD not in str(raised.value)
 
 
 def test_gga_is_sent_and_repeated_and_its_absence_is_explained(monkeypatch):
@@ -183,11 +183,14 @@ def test_tls_checks_the_certificate_before_any_login_is_sent(tmp_path, login):
     (other := tmp_path / "other").mkdir()
     (trusted, tls), (misnamed, misnamed_tls), heard = certificate(tmp_path), certificate(other, "DNS:b.invalid"), []
     with replying(ICY, DATA, heard=heard, tls=tls) as port:
-        with pytest.raises(RefusedError, match="certificate is not trusted"):
+        with pytest.raises(CasterRefusedError, match="certificate is not trusted"):
             body(mount(port, "ntrips"), **login)
         with pytest.raises(InputError, match=r"ca_file .*caster\.key: it holds no PEM certificate"):
             body(mount(port, "ntrips"), ca_file=tmp_path / "caster.key", **login)
-        with replying(ICY, heard=heard, tls=misnamed_tls) as second, pytest.raises(RefusedError, match="mismatch"):
+        with (
+            replying(ICY, heard=heard, tls=misnamed_tls) as second,
+            pytest.raises(CasterRefusedError, match="mismatch"),
+        ):
             body(mount(second, "ntrips"), ca_file=misnamed, **login)
         assert not heard
         assert body(mount(port, "ntrips"), ca_file=trusted, **login) == DATA

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyrtcm import RTCMMessage
 
+from ionocast.files.orbits import read_orbits
+from ionocast.files.reading import read_observations
 from ionocast.formats.bits import BitReader, BitWriter, crc24q
-from ionocast.formats.orbit_files import read_orbits
-from ionocast.formats.rinex_observations import read_observations
 from ionocast.formats.rtcm.decoder import StreamDecoder
 from ionocast.formats.rtcm.encoder import StationEncoder
 from ionocast.formats.rtcm.ephemerides import EPHEMERIS_MESSAGES, write_ephemerides

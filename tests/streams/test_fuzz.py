@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from ionocast.errors import InputError
-from ionocast.formats.ntrip_reply import Reply, ReplyError, parse_source_table, recorded_body
+from ionocast.files.summary import summarise
+from ionocast.formats.ntrip.client import CasterReply, ReplyError, parse_source_table, recorded_body
 from ionocast.formats.rtcm.decoder import StreamDecoder
 from ionocast.formats.rtcm.frames import framed
-from ionocast.formats.summary import summarise
 from ionocast.gnss.observations import Station
 from ionocast.gnss.orbits import Orbits
 from ionocast.tec.tracker import TecTracker
@@ -65,7 +65,7 @@ def test_a_damaged_recording_is_read_or_refused_by_name(payloads, tmp_path):
 def test_a_damaged_reply_gives_a_body_or_a_reply_error():
     chance, recorded, accepted = random.Random(3), capture("RTCM3EPH01.dat").read_bytes()[:1500], 0
     for _ in range(5 * ROUNDS):
-        data, reply = damaged(chance.choice([recorded, b"ICY 200 OK\r\n" + recorded[-300:]]), chance), Reply()
+        data, reply = damaged(chance.choice([recorded, b"ICY 200 OK\r\n" + recorded[-300:]]), chance), CasterReply()
         cut = chance.randrange(len(data) + 1)
         with suppress(ReplyError):
             assert len(reply.feed(data[:cut]) + reply.feed(data[cut:])) <= len(data)

@@ -5,7 +5,7 @@ import pytest
 from ionocast.config.ingest import Access
 from ionocast.config.loader import load_config
 from ionocast.errors import IonocastError
-from ionocast.formats.ntrip_reply import parse_source_table
+from ionocast.formats.ntrip.client import parse_source_table
 from tests.support.casters import replying
 from tests.support.needs import run_ionocast
 from tests.support.rtcm import capture

@@ -13,7 +13,7 @@ from ionocast.gnss.satellites import satellite_name
 from ionocast.tec.rays import Rays
 from ionocast.tec.tracker import TecTracker
 from ionocast_workers.ingest import station
-from ionocast_workers.ingest.station import StationFeed
+from ionocast_workers.ingest.station import StationStream
 from tests.support.needs import run_ionocast
 from tests.support.rtcm import capture, decoded, number_of, payloads_of, stream_of
 
@@ -33,7 +33,7 @@ def wall(monkeypatch):
 
 
 def new_feed(**settings):
-    return StationFeed(StationSettings(name="A", url="tcp://127.0.0.1:1", **settings), {})
+    return StationStream(StationSettings(name="A", url="tcp://127.0.0.1:1", **settings), {})
 
 
 def rays_live(feed, wall, orbits, seconds):

@@ -24,6 +24,8 @@ from tests.support.processes import running
 from tests.support.redis import redis_server, wait_for  # noqa: F401
 from tests.support.rtcm import stream_of
 
+pytestmark = pytest.mark.slow
+
 START_GPS_S = from_calendar(datetime(2024, 3, 12, 15))
 PASSWORD = "hunter2-hunter2"
 

@@ -12,8 +12,9 @@ from ionocast.simulation.errors import NO_ERRORS
 from ionocast.simulation.generator import DEFAULT_SYSTEMS, Generator
 from ionocast.simulation.network import site
 from ionocast.user.interpolation import correct_rays
+from ionocast.user.least_squares import by_epoch
 from ionocast.user.position_correction import FinishedFixes, Weighting
-from ionocast.user.positioning import by_epoch, solve_positions
+from ionocast.user.positioning import solve_positions
 from ionocast.user.ranges import first_frequency_ranges
 
 USER = site("USER", -12.0, -58.0, 400.0)

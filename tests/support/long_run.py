@@ -8,7 +8,7 @@ import numpy as np
 from ionocast.gnss.satellites import System
 from ionocast.gnss.time import DAY_S
 from ionocast.packing import unpack
-from ionocast.pipeline import Checkpoint, Pipeline
+from ionocast.pipeline import Pipeline, PipelineState
 from ionocast.tec.tracker import TecTracker
 from tests.support.runs import START_S, USERS, Run, generator
 
@@ -44,7 +44,7 @@ def _figures(run, true, worst_user_sigmas):
         found.bias_ns - [true_ns[key] for key in zip(found.station, found.sat, strict=True)],
         found.station == "",
     )
-    covariance = unpack(Checkpoint, checkpoint).estimator.kalman.covariance
+    covariance = unpack(PipelineState, checkpoint).estimator.kalman.covariance
     return Day(
         error_ns[in_orbit].std(),
         error_ns[~in_orbit].mean() + error_ns[in_orbit].mean(),

@@ -6,8 +6,8 @@ import numpy as np
 
 from ionocast.config.pipeline import PipelineSettings
 from ionocast.gnss.orbits import Orbits
-from ionocast.integrity.run_report import RunReport
-from ionocast.integrity.statistics import samples
+from ionocast.monitoring.run_report import RunReport
+from ionocast.monitoring.statistics import samples
 from ionocast.products import Event, Fixes, Residuals, Scores, StationHealth, StationState
 from ionocast.store import ESTIMATOR_LEASE, Heartbeat
 from tests.support.updates import make_update

@@ -1,9 +1,13 @@
 """A recorded network through `process`, and as RTCM over NTRIP into `serve`, both scored by an outside receiver."""
 
+import csv
+import gzip
 import json
 import subprocess
 import sys
+from datetime import datetime
 
+from ionocast.gnss.time import from_calendar
 from tests.support.needs import missing, run_ionocast, shared_data
 from tests.support.processes import running
 from tests.support.redis import RedisServer
@@ -26,8 +30,14 @@ def scores_both_ways(name, folder, *, until=None, skip_hours=2.0):
     days = sorted(redis.settings.data_dir.glob("replayed/*/*/messages.ems"))
     (folder / "messages.ems").write_text("".join(path.read_text() for path in days))
 
+    with gzip.open(network / "truth.csv.gz", "rt") as whole, gzip.open(folder / "truth.csv.gz", "wt", 1) as cut:
+        rows, last_gps_s = csv.DictReader(whole), from_calendar(datetime.fromisoformat(until or "9999-01-01"))
+        writer = csv.DictWriter(cut, rows.fieldnames)
+        writer.writeheader()
+        writer.writerows(row for row in rows if float(row["gps_s"]) <= last_gps_s)
+
     def score(messages):
-        command = [sys.executable, scorer, messages, network / "truth.csv.gz", "--skip-hours", str(skip_hours)]
+        command = [sys.executable, scorer, messages, folder / "truth.csv.gz", "--skip-hours", str(skip_hours)]
         return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
     return score(folder / "offline" / "messages.ems"), score(folder / "messages.ems")

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ionocast.formats.files import open_file
-from ionocast.gnss.geodesy import local_axes, to_geodetic
+from ionocast.files.opening import open_file
+from ionocast.gnss.geodesy import local_frames, to_geodetic
 from tests.support.needs import program
 
 _DEFAULTS = {
@@ -41,7 +41,7 @@ def rnx2rtkp(folder, *files, **options):
 
 
 def errors_enu_m(positions_m, true_m):
-    return (positions_m - true_m) @ local_axes(*to_geodetic(true_m)[:2]).T
+    return (positions_m - true_m) @ local_frames(*to_geodetic(true_m)[:2]).T
 
 
 def rms(values):

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 from pyrtcm import RTCMMessage
 
-from ionocast.formats.files import open_file
-from ionocast.formats.ntrip_reply import recorded_body
+from ionocast.files.opening import open_file
+from ionocast.formats.ntrip.client import recorded_body
 from ionocast.formats.rtcm.cells import decode_cells
 from ionocast.formats.rtcm.frames import framed, split_frames
 from ionocast.formats.rtcm.recording import parse_rtcm

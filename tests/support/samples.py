@@ -4,12 +4,11 @@ from dataclasses import fields, is_dataclass
 
 import numpy as np
 
-from ionocast.formats.bias_files import bias_sinex_text, read_biases
-from ionocast.formats.ionex import read_ionex
+from ionocast.files.orbits import read_orbits
+from ionocast.files.reading import read_biases, read_ionex, read_observations, read_sbas_log
+from ionocast.formats.bias_files import bias_sinex_text
 from ionocast.formats.ionex_writer import ionex_text
-from ionocast.formats.orbit_files import read_orbits
-from ionocast.formats.rinex_observations import read_observations
-from ionocast.formats.sbas_logs import ems_text, read_sbas_log, sbs_text, stamped_messages
+from ionocast.formats.sbas.logs import ems_text, sbs_text, stamped_messages
 from tests.support.updates import make_grid, make_update
 
 NOON_GPS_S = 1_394_971_200.0  # 2024-03-20 12:00, a Wednesday

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ionocast.formats.rinex_observations import read_observations
+from ionocast.files.reading import read_observations
 from tests.support.needs import run_ionocast, shared_data
 from tests.support.positioning import rms, rnx2rtkp, unpacked
 

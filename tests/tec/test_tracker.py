@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ionocast.formats.orbit_files import read_orbits
-from ionocast.formats.rinex_observations import read_observations
+from ionocast.files.orbits import read_orbits
+from ionocast.files.reading import read_observations
 from ionocast.gnss.observations import Station
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import System

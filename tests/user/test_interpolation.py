@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis.strategies import integers
 
 from ionocast.gnss.geodesy import wrap_deg
+from ionocast.sbas.cells import NONE, Mask
 from ionocast.sbas.give import Degradation
 from ionocast.sbas.grid import DO_NOT_USE_CODE, Grid
 from ionocast.sbas.points import select_points
-from ionocast.user.cells import NONE, Mask
 from ionocast.user.interpolation import Outcome, correct_rays
 from tests.support.grids import random_grid
 

@@ -32,7 +32,7 @@ async def pause(stop: asyncio.Event, duration_s: float) -> bool:
     return stop.is_set()
 
 
-class Patience:
+class StoreRetry:
     """Repeats calls to the store until they work, and logs an outage once."""
 
     def __init__(self, store: Store, stop: asyncio.Event) -> None:

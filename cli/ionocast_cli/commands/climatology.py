@@ -10,7 +10,7 @@ from ionocast.arrays import FloatArray
 from ionocast.climatology.fit import FittedClimatology, Scheme, SchemeComparison
 from ionocast.climatology.models import HIGHEST_FLUX_SFU, LOWEST_FLUX_SFU, Climatology
 from ionocast.errors import InputError
-from ionocast.formats.ionex import read_ionex
+from ionocast.files.reading import read_ionex
 from ionocast.gnss.box import Bbox
 from ionocast.gnss.geodesy import wrap_deg
 from ionocast.gnss.time import to_iso

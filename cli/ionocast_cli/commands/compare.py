@@ -1,8 +1,6 @@
 """`ionocast compare`"""
 
-import json
-import math
-from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -31,47 +29,34 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the table and the plots.")] = Path("comparison"),
 ) -> None:
     """Score the default, the presets, Klobuchar, no correction and IONEX maps on the same withheld rays."""
-    from ionocast.formats.bias_files import read_biases
-    from ionocast.formats.orbit_files import read_orbits
-    from ionocast.formats.recordings import find_stations, station_names
-    from ionocast.gnss.time import from_datetime
-    from ionocast.offline import station_steps
-    from ionocast.research.comparison import compare, markdown_table
-    from ionocast.research.contestants import broadcast_without, outside_contestants
-    from ionocast.research.monitors import withheld_rays
-    from ionocast.research.p1_c1 import with_c1_receivers
-    from ionocast_cli.outputs import write_whole
+    from ionocast.files.writing import write_whole
+    from ionocast.jobs.compare import compare
     from ionocast_service.dashboard.standalone import comparison_page
 
-    if not math.isfinite(warm_up_hours):
-        raise InputError(f"--warm-up-hours must be a number, not {warm_up_hours}")
     if out.exists() and not out.is_dir():
         raise InputError(f"{out}: it is a file, and --out takes a folder")
-    stations, words = _sort_words(observations, monitor)
-    files, known = find_stations(stations, date), read_orbits(orbits, date)
-    monitors = set(station_names(files, words))
-    if len(monitors) in (0, len(files)):
-        raise InputError("--monitor must name some of the stations, and leave others to make the grids")
-    others = outside_contestants(known.klobuchar, ionex or [])
-    withheld = [one for one in files if one.station.name in monitors]
-    given = with_c1_receivers(read_biases(*biases), withheld) if biases else None
-    scored_from_gps_s = min(one.next_gps_s for one in files) + 3600 * warm_up_hours
-
+    stations, names = _sort_words(observations, monitor)
     console = Console(stderr=True)
-    steps = station_steps(files, known, from_datetime(until) if until else None)
-    shown = track(steps, "Running the models", console=console, transient=True, disable=not console.is_terminal)
-    broadcasts, batches = broadcast_without(shown, monitors)
-    rays = withheld_rays(batches, given, scored_from_gps_s)
-    result = compare(rays, {**broadcasts, **others})
-
-    scored, table = sorted(set(rays.station.tolist())), markdown_table(result)
-    calibration = "absolute, by the given biases" if rays.biases_given.all() else "relative, receiver biases left free"
-    report = {"monitors": scored, "calibration": calibration, "withheld_rays": len(rays)}
-    report |= {"common_rays": result.common_rays, "figures": {n: asdict(f) for n, f in result.figures.items()}}
-    page = comparison_page(result.scores, f"Corrections at {', '.join(scored)}")
-    texts = {"compare.md": table, "compare.json": json.dumps(report, indent=2) + "\n", "compare.html": page}
+    result = compare(
+        stations,
+        orbits,
+        names,
+        ionex=ionex or (),
+        biases=biases,
+        warm_up_hours=warm_up_hours,
+        until=until,
+        date=date,
+        progress=partial(
+            track, description="Running", console=console, transient=True, disable=not console.is_terminal
+        ),
+    )
+    scored, table = ", ".join(result.monitors), result.to_markdown()
+    page = comparison_page(result.scores, f"Corrections at {scored}")
+    texts = {"compare.md": table, "compare.json": result.to_json(), "compare.html": page}
     write_whole({out / name: text.encode() for name, text in texts.items()})
-    print(f"{table}\n{result.common_rays} of {len(rays)} rays of {', '.join(scored)}. Calibration: {calibration}.")
+    print(
+        f"{table}\n{result.common_rays} of {result.withheld_rays} rays of {scored}. Calibration: {result.calibration}."
+    )
     print(f"Integrity plots: {out / 'compare.html'}")
 
 

@@ -11,13 +11,15 @@ from ionocast.errors import IonocastError
 from ionocast_cli.roles import ConfigOption
 
 
-class Role(StrEnum):
+class WorkerRole(StrEnum):
     INGEST = "ingest"
     ESTIMATOR = "estimator"
     API = "api"
 
 
-def command(role: Annotated[Role, typer.Argument(help="The role to look for.")], config: ConfigOption = None) -> None:
+def command(
+    role: Annotated[WorkerRole, typer.Argument(help="The role to look for.")], config: ConfigOption = None
+) -> None:
     """Exit with 0 if a worker of this role on this machine is alive in Redis: a container's health check."""
     from ionocast.config.loader import load_config
     from ionocast.store import StoreError, open_store

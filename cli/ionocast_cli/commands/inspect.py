@@ -15,7 +15,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Say what a file holds."""
-    from ionocast.formats.summary import summarise
+    from ionocast.files.summary import summarise
 
     summary = summarise(file, date)
     print(json.dumps(summary, indent=1) if as_json else "\n".join(f"{k:14} {_plain(v)}" for k, v in summary.items()))

@@ -25,21 +25,20 @@ def command(
     config: ConfigOption = None,
 ) -> None:
     """Make the service's products from recorded observations."""
-    from ionocast.config.loader import load_config
-    from ionocast.formats.bias_files import read_biases
-    from ionocast.formats.orbit_files import read_orbits
-    from ionocast.formats.recordings import find_stations, station_names
-    from ionocast.gnss.time import from_datetime
-    from ionocast.pipeline import Pipeline
-    from ionocast_cli.processing import process
+    from ionocast.jobs.process import process
+    from ionocast_cli.progress import progress_bar
 
-    loaded, stations = load_config(config), find_stations(observations, date)
-    settings = loaded.pipeline
-    present = (one.station.name for one in stations if one.station.name in settings.monitors)
-    changes: dict[str, object] = {"monitors": tuple(dict.fromkeys([*present, *station_names(stations, monitor or ())]))}
-    if preset:
-        changes["model"] = settings.preset(preset).model
-    pipeline = Pipeline(settings.model_copy(update=changes))
-    if bias_paths := biases or loaded.estimator.biases:
-        pipeline.use_priors(read_biases(*bias_paths))
-    process(pipeline, stations, read_orbits(orbits, date), out, from_datetime(until) if until else None)
+    with progress_bar("Reading") as progress:
+        run = process(
+            observations,
+            orbits,
+            out,
+            preset=preset,
+            monitors=monitor or (),
+            biases=biases,
+            until=until,
+            date=date,
+            config=config,
+            progress=progress,
+        )
+    print(f"Wrote {run.updates} grids from {len(run.stations)} stations to {out}")

@@ -22,8 +22,8 @@ def command(
 ) -> None:
     """Feed recorded observations to a running service: the one with the same data folder or Redis."""
     from ionocast.config.loader import load_config
-    from ionocast.formats.orbit_files import read_orbits
-    from ionocast.formats.recordings import find_stations
+    from ionocast.files.orbits import read_orbits
+    from ionocast.files.recordings import find_stations
     from ionocast.gnss.time import from_datetime
     from ionocast_cli.replaying import Replay
     from ionocast_workers.running import run_until_signal

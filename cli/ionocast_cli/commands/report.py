@@ -11,8 +11,9 @@ def command(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: DIR/report.html.")] = None,
 ) -> None:
     """Make one self-contained HTML page of a run's maps, integrity plots, stations and events."""
+    from ionocast.files.writing import write_whole
     from ionocast_service.dashboard.standalone import report_page
 
     out = out or folder / "report.html"
-    out.write_text(report_page(folder), encoding="utf-8")
+    write_whole({out: report_page(folder).encode()})
     print(out)

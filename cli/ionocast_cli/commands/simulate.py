@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ionocast.errors import InputError
-from ionocast.formats.orbit_files import read_orbits
+from ionocast.files.orbits import read_orbits
 from ionocast.gnss.observations import Station
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import SYSTEM_LETTERS, System

@@ -23,7 +23,7 @@ def command(
 ) -> None:
     """List a caster's dual-frequency RTCM 3 mounts, as configuration."""
     from ionocast.config.ingest import Access, checked_url
-    from ionocast.formats.ntrip_reply import parse_source_table
+    from ionocast.formats.ntrip.client import parse_source_table
     from ionocast.gnss.box import Bbox
     from ionocast_workers.ingest.client import fetch_source_table
 

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from ionocast.config.runtime import ConfigPath
 from ionocast.config.section import Section
 from ionocast.errors import InputError
-from ionocast.gnss.satellites import System, satellite_id
+from ionocast.gnss.satellites import System, satellite_id, system_of
 
 DEFAULT_PORTS = {"ntrip": 2101, "ntrips": 443, "http": 80, "https": 443, "tcp": None}
 _PLAIN_IN_A_PATH = "/:+,=()$!*'&"  # many casters do not undo percent signs
@@ -140,7 +140,7 @@ class IngestSettings(Section):
     @field_validator("glonass_channels")
     @classmethod
     def _glonass_only(cls, channels: dict[str, int]) -> dict[str, int]:
-        if wrong := [name for name in channels if satellite_id(name) // 100 != System.GLONASS]:
+        if wrong := [name for name in channels if system_of(satellite_id(name)) != System.GLONASS]:
             raise ValueError(f"{wrong[0]} is not a GLONASS satellite")
         return channels
 

@@ -6,21 +6,20 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ionocast.errors import InputError
+from ionocast.formats.content import Content, FileKind
 from ionocast.formats.fields import number
-from ionocast.formats.files import Content, Kind, open_file
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.observations import usual_name
-from ionocast.gnss.satellites import SYSTEM_LETTERS, System, satellite_id, satellite_name
+from ionocast.gnss.satellites import SYSTEM_LETTERS, System, satellite_id, satellite_name, system_of
 from ionocast.gnss.signals import frequency_hz, pair_id, pair_name, signal_id
 from ionocast.gnss.time import to_calendar
 
-BIAS_KINDS = Kind.BIAS_SINEX, Kind.CODE_DCB, Kind.IONEX
+BIAS_KINDS = FileKind.BIAS_SINEX, FileKind.CODE_DCB, FileKind.IONEX
 _OLD_NAMES = {
     "G": {"P1": "1W", "P2": "2W", "C1": "1C", "C2": "2X"},
     "R": {"P1": "1P", "P2": "2P", "C1": "1C", "C2": "2C"},
@@ -41,22 +40,12 @@ class StatedBias(NamedTuple):
     sigma_ns: float
 
 
-def read_biases(*paths: Path) -> CodeBiases:
-    """The bias of every pair of signals on two bands that the files give, directly or by adding two of their values.
-
-    So CODE's P1-P2 and P1-C1 files together give C1-P2. Of two values for one bias, the later stands.
-    """
-    biases = _paired(entry for path in paths for entry in stated_biases(open_file(path)))
-    if paths and not len(biases):
-        names = ", ".join(map(str, paths))
-        raise InputError(f"{names}: no bias there is between two frequencies. A P1-C1 file needs its P1-P2 file too")
-    return biases
-
-
 def stated_biases(content: Content) -> list[StatedBias]:
     """The values as the file gives them."""
     content.expect("code biases", *BIAS_KINDS)
-    read_line = {Kind.BIAS_SINEX: _sinex_line, Kind.CODE_DCB: _dcb_line, Kind.IONEX: _ionex_line}[content.kind]
+    read_line = {FileKind.BIAS_SINEX: _sinex_line, FileKind.CODE_DCB: _dcb_line, FileKind.IONEX: _ionex_line}[
+        content.kind
+    ]
     named: dict[str, tuple[str, str]] = {}  # the signals that earlier lines have said the values are for
     entries, unreadable = list[StatedBias](), []
     for at, line in enumerate(content.lines(), 1):
@@ -107,7 +96,8 @@ def _ionex_line(line: str, named: dict[str, tuple[str, str]]) -> Iterator[Stated
             yield _entry(line[6:10], letter, named.get(letter + line[6:10], signals), line[26:60])
 
 
-def _paired(entries: Iterable[StatedBias]) -> CodeBiases:
+def paired_biases(entries: Iterable[StatedBias]) -> CodeBiases:
+    """The bias of every pair of signals on two bands that the entries give, directly or by adding two of them."""
     known: dict[tuple[str, int], dict[tuple[int, int], tuple[float, float]]] = defaultdict(dict)
     for station, sat, first, second, bias_ns, sigma_ns in entries:
         known[station, sat] |= {(first, second): (bias_ns, sigma_ns), (second, first): (-bias_ns, sigma_ns)}
@@ -150,7 +140,7 @@ def bias_sinex_text(biases: CodeBiases, start_gps_s: float, end_gps_s: float) ->
     ]
     for row in np.lexsort((biases.pair, biases.sat, biases.station)):
         sat, (first, second) = biases.sat[row], pair_name(biases.pair[row]).split("-")
-        letter = System(sat // 100).letter
+        letter = System(system_of(sat)).letter
         lines.append(
             f" DSB  {letter:4} {satellite_name(sat) if sat % 100 else letter:3} {plain_name(biases.station[row], 9):9} "
             f"{first:4} {second:4} {start} {end} ns   {biases.bias_ns[row]:21.4f} {biases.sigma_ns[row]:11.4f}"

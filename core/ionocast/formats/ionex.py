@@ -3,15 +3,19 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ionocast.arrays import FloatArray, Floats, IntArray
+from ionocast.conversion import gps_times, optional_module
 from ionocast.errors import InputError
+from ionocast.formats.content import Content, FileKind
 from ionocast.formats.fields import calendar_s, number
-from ionocast.formats.files import Content, Kind, open_file
 from ionocast.gnss.time import DAY_S
+
+if TYPE_CHECKING:
+    import xarray
 
 NO_VALUE = 9999
 VALUES_PER_LINE = 16
@@ -40,6 +44,12 @@ class Ionex:
             total_tecu += _weighted(weight, self._at(index, lat, turned_deg))
         return total_tecu
 
+    def to_xarray(self) -> "xarray.Dataset":
+        """`vtec_tecu` and `rms_tecu` by `time` (on the GPS time scale), `lat_deg` and `lon_deg`."""
+        axes = {"time": gps_times(self.gps_s), "lat_deg": self.lat_deg, "lon_deg": self.lon_deg}
+        maps = {"vtec_tecu": (tuple(axes), self.maps_tecu), "rms_tecu": (tuple(axes), self.rms_tecu)}
+        return optional_module("xarray").Dataset(maps, axes, {"shell_height_m": self.shell_height_m})
+
     def _at(self, index: IntArray, lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
         if self.lat_deg[0] <= -85 and self.lat_deg[-1] >= 85:  # a global map stops just short of the poles
             lat_deg = lat_deg.clip(self.lat_deg[0], self.lat_deg[-1])
@@ -65,14 +75,9 @@ def _bracket(axis: FloatArray, values: FloatArray) -> tuple[IntArray, FloatArray
     return index, place - index
 
 
-def read_ionex(path: Path) -> Ionex:
-    """A file of two-dimensional maps. Its times are taken as GPS time."""
-    return parse_ionex(open_file(path))
-
-
 def parse_ionex(content: Content) -> Ionex:
     """The whole maps of a file."""
-    content.expect("IONEX maps", Kind.IONEX)
+    content.expect("IONEX maps", FileKind.IONEX)
     lines = content.lines()
     header = {line[60:].strip(): line for line in reversed(lines[:5000])}
     try:

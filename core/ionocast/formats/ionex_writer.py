@@ -8,14 +8,14 @@ from ionocast.arrays import FloatArray, IntArray
 from ionocast.formats.bias_files import plain_name
 from ionocast.formats.ionex import NO_VALUE, VALUES_PER_LINE
 from ionocast.gnss.biases import CodeBiases
-from ionocast.gnss.satellites import System, satellite_name
+from ionocast.gnss.satellites import System, satellite_name, system_of
 from ionocast.gnss.shell import EARTH_RADIUS_M, SBAS_SHELL_HEIGHT_M
 from ionocast.gnss.signals import L1_M_PER_TECU, pair_name
 from ionocast.gnss.time import to_calendar
+from ionocast.sbas.cells import mask_of
 from ionocast.sbas.give import GIVE_SIGMAS
 from ionocast.sbas.grid import Grid
 from ionocast.sbas.points import place_number
-from ionocast.user.interpolation import mask_of
 
 _STEP_DEG = 5
 _HEIGHT_KM = SBAS_SHELL_HEIGHT_M / 1000
@@ -98,7 +98,7 @@ def _header(grids: Sequence[Grid], lat_deg: IntArray, lon_deg: IntArray, biases:
     yield _line(_reals(lat_deg[0], lat_deg[-1], -_STEP_DEG), "LAT1 / LAT2 / DLAT")
     yield _line(_reals(lon_deg[0], lon_deg[-1], _STEP_DEG), "LON1 / LON2 / DLON")
     yield _line(f"{-1:6d}", "EXPONENT")
-    yield from _bias_block(biases[(biases.sat // 100 == System.GPS) & (biases.pair % 1000 // 100 == 2)])
+    yield from _bias_block(biases[(system_of(biases.sat) == System.GPS) & (biases.pair % 1000 // 100 == 2)])
     yield _line("", "END OF HEADER")
 
 

@@ -4,8 +4,8 @@ import logging
 
 import numpy as np
 
+from ionocast.formats.content import Content
 from ionocast.formats.fields import calendar_s, number
-from ionocast.formats.files import Content
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.precise import PreciseOrbits
 from ionocast.gnss.satellites import SYSTEM_LETTERS, satellite_id

@@ -8,7 +8,7 @@ import numpy as np
 
 from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
 from ionocast.gnss.geodesy import EARTH_ROTATION_RAD_S
-from ionocast.gnss.satellites import System
+from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
 from ionocast.gnss.time import BEIDOU_LAG_S, WEEK_S
 
@@ -29,7 +29,7 @@ _EARLIEST_S, _LATEST_S = 3600 * np.array([_REACH_H.get(system, (0, 0)) for syste
 
 def is_healthy(sat: int, health: int) -> bool:
     """Of QZSS's six health bits only the first counts: the others also mark signals that are simply switched off."""
-    return not (health >> 5 if sat // 100 == System.QZSS else health)
+    return not (health >> 5 if system_of(sat) == System.QZSS else health)
 
 
 def checked(record: Record) -> Record:
@@ -84,7 +84,11 @@ class Ephemerides(Columns):
         row = np.full(len(sat), NO_RECORD)
         for candidate in (np.minimum(after, len(self) - 1), np.maximum(after - 1, 0)):
             age_s = gps_s - self.toe_gps_s[candidate]
-            fits = (self.sat[candidate] == sat) & (age_s >= -_EARLIEST_S[sat // 100]) & (age_s <= _LATEST_S[sat // 100])
+            fits = (
+                (self.sat[candidate] == sat)
+                & (age_s >= -_EARLIEST_S[system_of(sat)])
+                & (age_s <= _LATEST_S[system_of(sat)])
+            )
             row = np.where(fits, candidate, row)
         sent = timeline(self.sat, self.sent_gps_s)
         order = np.argsort(sent, kind="stable")
@@ -121,8 +125,8 @@ class KeplerEphemerides(Ephemerides):
 
     def states(self, gps_s: FloatArray) -> FloatArray:
         """For each record at its own time: X, Y and Z in metres, and the clock in seconds with relativity."""
-        beidou = self.sat // 100 == System.BEIDOU
-        gm = np.where(beidou | (self.sat // 100 == System.GALILEO), 3.986004418e14, 3.986005e14)
+        beidou = system_of(self.sat) == System.BEIDOU
+        gm = np.where(beidou | (system_of(self.sat) == System.GALILEO), 3.986004418e14, 3.986005e14)
         spin_rad_s, age_s = np.where(beidou, 7.292115e-5, EARTH_ROTATION_RAD_S), gps_s - self.toe_gps_s
         mean = eccentric = self.m0 + (np.sqrt(gm) / self.sqrt_a**3 + self.delta_n) * age_s
         for _ in range(4):

@@ -33,21 +33,28 @@ def to_geodetic(position_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatAr
     return np.degrees(lat), np.degrees(np.arctan2(y_m, x_m)), height_m
 
 
-def local_axes(lat_deg: float, lon_deg: float) -> FloatArray:
-    """The east, north and up unit vectors at a place, as rows."""
-    lat, lon = np.radians(lat_deg), np.radians(lon_deg)
-    east = [-np.sin(lon), np.cos(lon), 0.0]
-    up = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-    return np.array([east, [-np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)], up])
+def local_frames(lat_deg: Floats, lon_deg: Floats) -> FloatArray:
+    """The east, north and up unit vectors of each place, as the rows of a matrix."""
+    lat, lon = np.broadcast_arrays(np.radians(lat_deg), np.radians(lon_deg))
+    east = -np.sin(lon), np.cos(lon), np.zeros_like(lon)
+    north = -np.sin(lat) * np.cos(lon), -np.sin(lat) * np.sin(lon), np.cos(lat)
+    return np.stack([np.stack(east, -1), np.stack(north, -1), unit_vectors(lat_deg, lon_deg)], -2)
+
+
+def directions_deg(frames: FloatArray, offset_m: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Azimuth (clockwise from north, 0 to 360) and elevation of Earth-fixed offsets, each in its own local frame."""
+    east, north, up = (dot(frames[..., axis, :], offset_m) for axis in range(3))
+    return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arctan2(up, np.hypot(east, north)))
 
 
 def look_angles_deg(site_m: FloatArray, targets_m: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Azimuth (clockwise from north, 0 to 360) and elevation of targets from one site."""
-    lat_deg, lon_deg, _ = to_geodetic(site_m)
-    offset_m = targets_m - site_m
-    # Not a matrix product: BLAS would round a row differently according to how many rows come with it.
-    east, north, up = ((offset_m * axis).sum(-1) for axis in local_axes(float(lat_deg), float(lon_deg)))
-    return np.degrees(np.arctan2(east, north)) % 360, np.degrees(np.arctan2(up, np.hypot(east, north)))
+    """Azimuth and elevation of targets from one site."""
+    return directions_deg(local_frames(*to_geodetic(site_m)[:2]), targets_m - site_m)
+
+
+def dot(a: FloatArray, b: FloatArray) -> FloatArray:
+    """Scalar products along the last axis. BLAS would round a row according to how many rows come with it."""
+    return np.asarray(a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2])
 
 
 def wrap_deg(lon_deg: Floats) -> FloatArray:

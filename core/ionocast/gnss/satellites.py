@@ -1,12 +1,14 @@
 """Satellites as small integers: 100 times the system's number, plus the number in the RINEX name."""
 
 from enum import IntEnum
+from typing import TypeVar
 
+from ionocast.arrays import IntArray
 from ionocast.errors import InputError
 
 
 class System(IntEnum):
-    """A constellation. `sat // 100` gives it for a satellite, or for an array of them."""
+    """A constellation. `system_of` gives a satellite's."""
 
     GPS = 1
     GLONASS = 2
@@ -24,6 +26,12 @@ class System(IntEnum):
 
 SYSTEM_LETTERS = "GRECJSI"
 SATELLITE_SLOTS = 800  # every satellite number is below this
+_Satellites = TypeVar("_Satellites", int, IntArray)
+
+
+def system_of(sat: _Satellites) -> _Satellites:
+    """The number of the System that a satellite belongs to, or each of an array of them."""
+    return sat // 100
 
 
 def satellite_id(name: str) -> int:
@@ -36,4 +44,4 @@ def satellite_id(name: str) -> int:
 
 def satellite_name(sat: int) -> str:
     """The RINEX name of a satellite: 105 is G05."""
-    return f"{SYSTEM_LETTERS[sat // 100 - 1]}{sat % 100:02d}"
+    return f"{SYSTEM_LETTERS[system_of(sat) - 1]}{sat % 100:02d}"

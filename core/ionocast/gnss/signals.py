@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
-from ionocast.gnss.satellites import System
+from ionocast.gnss.satellites import System, system_of
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 L1_HZ = 1575.42e6
@@ -52,7 +52,7 @@ def pair_name(pair: int) -> str:
 
 def frequency_hz(sat: IntArray, signal: IntArray, channel: IntArray) -> FloatArray:
     """Carrier frequency; NaN for an unknown band, and for a GLONASS FDMA signal of unknown channel."""
-    cell = sat // 100 - 1, signal // 100
+    cell = system_of(sat) - 1, signal // 100
     step_hz = _CHANNEL_STEP_HZ[cell]
     return np.where((step_hz > 0) & (channel == UNKNOWN_CHANNEL), np.nan, _CARRIER_HZ[cell] + step_hz * channel)
 

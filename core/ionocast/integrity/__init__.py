@@ -1,1 +1,1 @@
-"""Error bounds, the monitors that guard them, and their statistics."""
+"""Only what decides a bound or an alert."""

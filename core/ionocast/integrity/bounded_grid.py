@@ -9,7 +9,7 @@ from ionocast.gnss.signals import L1_M_PER_TECU
 from ionocast.integrity.give import FILTER_GAIN, Evidence, Neighbourhood, give_terms_tecu
 from ionocast.integrity.monitor import Checks, raise_bounds, vertical_roti
 from ionocast.integrity.storm import irregular_points, irregular_rays
-from ionocast.model.estimator import Estimator
+from ionocast.model.estimator import Calibration, Estimator
 from ionocast.model.grid_fit import fit_to_model, krige
 from ionocast.model.service_area import ServiceArea
 from ionocast.network.samples import Samples
@@ -36,16 +36,23 @@ def unmonitored_grid(area: ServiceArea, sequence: int, gps_s: float, iodi: int) 
     return Grid(sequence, gps_s, iodi, *place, *values, Degradation(step_m=_LARGEST_STEP_M))
 
 
-def bounded_grid(blank: Grid, area: ServiceArea, estimator: Estimator, samples: Samples, storm: bool) -> BoundedGrid:
+def bounded_grid(
+    blank: Grid,
+    area: ServiceArea,
+    estimator: Estimator,
+    samples: Samples,
+    storm: bool,
+    calibration: Calibration | None = None,
+) -> BoundedGrid:
     """Fill a blank grid for the interval that starts at its time, from the newest rays of the stations that feed it."""
-    stec_tecu, variance_tecu2 = estimator.calibrate(samples)
-    known = np.isfinite(stec_tecu)
+    calibration = calibration or estimator.calibration(samples)
+    known = np.isfinite(calibration.stec_tecu)
     if not known.any():
         return BoundedGrid(blank, {}, np.full(len(area), np.nan), np.zeros(len(area), bool))
-    samples, stec_tecu, variance_tecu2 = samples[known], stec_tecu[known], variance_tecu2[known]
+    samples, calibration = samples[known], calibration[known]
+    stec_tecu, variance_tecu2, model_tecu = calibration.stec_tecu, calibration.variance_tecu2, calibration.model_tecu
     model, obliquity, footprints = estimator.map, samples.obliquity(), area.footprints(samples)
     middle_gps_s = blank.gps_s + UPDATE_INTERVAL_S / 2
-    model_tecu = model.stec_tecu(samples, samples.gps_s)
     residual_tecu, vertical_tecu2 = (stec_tecu - model_tecu) / obliquity, variance_tecu2 / obliquity**2
     fit = fit_to_model(area, model, samples, middle_gps_s)
     start_tecu, end_tecu = (
@@ -78,7 +85,7 @@ def bounded_grid(blank: Grid, area: ServiceArea, estimator: Estimator, samples: 
 
     if estimator.settings.bounds == "full":
         # The rays that made the grid must not already threaten it.
-        checks = Checks.of(samples, estimator, area, grid)
+        checks = Checks.of_calibrated(samples, stec_tecu, variance_tecu2, area, grid)
         needed_m = checks[checks.threatening(grid)].needed_give_m(area)
         terms_m["threat"] = np.sqrt(np.fmax(needed_m**2 - give_m**2, 0))
         grid = raise_bounds(grid, needed_m)

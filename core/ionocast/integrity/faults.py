@@ -10,7 +10,7 @@ import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
 from ionocast.gnss.satellites import satellite_name
-from ionocast.model.bias_keys import Kind, bias_keys, kind_of
+from ionocast.model.bias_keys import StateKind, bias_keys, kind_of
 from ionocast.model.estimator import Estimator
 from ionocast.network.roster import Member
 from ionocast.network.samples import Samples
@@ -109,7 +109,7 @@ def reopen_jumped_biases(estimator: Estimator, samples: Samples, names: dict[int
         if significant and not (old.any() and np.median(innovation_tecu[old]) / step_tecu > 0.5):
             estimator.reopen(key, step_tecu, int(samples.arc[new].min()))
             innovation_tecu[new] -= step_tecu
-            is_receiver = kind_of(key) == Kind.RECEIVER
+            is_receiver = kind_of(key) == StateKind.RECEIVER
             subject = names[samples.station[new][0]] if is_receiver else satellite_name(samples.sat[new][0])
             message = f"a code bias of {subject} jumped by {step_tecu:+.0f} TECU and is estimated afresh"
             yield Event(

@@ -34,8 +34,14 @@ class Checks(Footprints):
     @classmethod
     def of(cls, samples: Samples, estimator: Estimator, area: ServiceArea, grid: Grid) -> Self:
         """Correct the samples as a receiver would."""
+        return cls.of_calibrated(samples, *estimator.calibrate(samples), area, grid)
+
+    @classmethod
+    def of_calibrated(
+        cls, samples: Samples, stec_tecu: FloatArray, variance_tecu2: FloatArray, area: ServiceArea, grid: Grid
+    ) -> Self:
+        """The same, given their calibrated slant TEC and its variance."""
         footprints, obliquity = area.footprints(samples, grid.givei != NOT_MONITORED_GIVEI), samples.obliquity()
-        stec_tecu, variance_tecu2 = estimator.calibrate(samples)
         delay_m = footprints.interpolate(grid.delay_m)
         error_m = delay_m - L1_M_PER_TECU * stec_tecu / obliquity
         # An arc levelled on a few low code samples has errors with long tails, hence the second term.

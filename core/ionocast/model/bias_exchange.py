@@ -6,7 +6,7 @@ import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
 from ionocast.gnss.biases import CodeBiases
-from ionocast.gnss.satellites import System
+from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, frequency_hz, tecu_per_m
 from ionocast.model import bias_keys as keys
 from ionocast.model.biases import RECEIVER_SIGMA_TECU, BiasRows
@@ -28,7 +28,7 @@ def tecu_per_ns(sat: IntArray, pair: IntArray, channel: IntArray) -> FloatArray:
 def estimated_biases(estimator: Estimator, members: list[Member], channels: IntArray) -> CodeBiases:
     """The biases with each system and pair's satellites summing to zero. `channels` is indexed by satellite."""
     rows = estimator.biases.rows
-    is_satellite = keys.kind_of(rows.keys) == keys.Kind.SATELLITE
+    is_satellite = keys.kind_of(rows.keys) == keys.StateKind.SATELLITE
     datums, datum = np.unique(keys.datum_of(rows.keys), return_inverse=True)
     count = np.bincount(datum, is_satellite, len(datums))
     mean_tecu = np.bincount(datum, is_satellite * rows.value_tecu, len(datums)) / np.maximum(count, 1)
@@ -40,9 +40,9 @@ def code_biases(rows: BiasRows, joint: IntArray, members: list[Member], channels
     """The settled rows in nanoseconds. Of the receivers' GLONASS biases, only those with `joint` keys are listed."""
     names = np.full(1 + max((member.number for member in members), default=0), "", object)
     names[[member.number for member in members]] = [member.name for member in members]
-    is_satellite = keys.kind_of(rows.keys) == keys.Kind.SATELLITE
+    is_satellite = keys.kind_of(rows.keys) == keys.StateKind.SATELLITE
     station = np.where(is_satellite, "", names.take(keys.station_of(rows.keys), mode="clip"))
-    glonass = keys.sat_of(rows.keys) // 100 == System.GLONASS
+    glonass = system_of(keys.sat_of(rows.keys)) == System.GLONASS
     reported = (rows.variance_tecu2 < _UNSETTLED_TECU**2) & (is_satellite | (station != ""))
 
     # A receiver's GLONASS bias belongs to a channel, and is listed under each satellite on it.
@@ -68,15 +68,15 @@ def prior_rows(priors: CodeBiases, wanted: IntArray, members: list[Member], chan
     bands = priors.pair // 100_000 * 10 + priors.pair % 1000 // 100
     found = []
     for key, sat, pair in zip(wanted, keys.sat_of(wanted), keys.pair_of(wanted), strict=True):
-        if keys.kind_of(key) == keys.Kind.SATELLITE:
+        if keys.kind_of(key) == keys.StateKind.SATELLITE:
             channel, floor_tecu = channels[sat], _PRIOR_FLOOR_SATELLITE_TECU
             own = (priors.station == "") & (priors.sat == sat)
         else:
             channel, floor_tecu = keys.channel_of(key), _PRIOR_FLOOR_RECEIVER_TECU
-            own = (priors.station == names[int(keys.station_of(key))]) & (priors.sat // 100 == sat // 100)
-            own &= (sat // 100 != System.GLONASS) | ((priors.sat != sat) & (channels[priors.sat] == channel))
+            own = (priors.station == names[int(keys.station_of(key))]) & (system_of(priors.sat) == system_of(sat))
+            own &= (system_of(sat) != System.GLONASS) | ((priors.sat != sat) & (channels[priors.sat] == channel))
         match = np.flatnonzero(own & (priors.pair == pair))
-        if not len(match) and keys.kind_of(key) == keys.Kind.SATELLITE:
+        if not len(match) and keys.kind_of(key) == keys.StateKind.SATELLITE:
             match = np.flatnonzero(own & (bands == pair // 100_000 * 10 + pair % 1000 // 100))
             floor_tecu = _SUBSTITUTE_SIGMA_TECU
         if len(match) and np.isfinite(priors.bias_ns[match[-1]]):

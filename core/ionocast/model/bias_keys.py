@@ -5,12 +5,13 @@ from enum import IntEnum
 import numpy as np
 
 from ionocast.arrays import IntArray
+from ionocast.gnss.satellites import system_of
 from ionocast.network.samples import Samples
 
 _CHANNEL_OFFSET = 32
 
 
-class Kind(IntEnum):
+class StateKind(IntEnum):
     """The top bits of a key. The other fields are station (20 bits), satellite or system (10) and detail (30)."""
 
     MODEL = 0
@@ -19,18 +20,20 @@ class Kind(IntEnum):
     ARC = 3
 
 
-def _key(kind: Kind, station: IntArray | int, sat: IntArray, detail: IntArray) -> IntArray:
+def _key(kind: StateKind, station: IntArray | int, sat: IntArray, detail: IntArray) -> IntArray:
     return np.asarray(int(kind) << 60 | np.int64(1) * station << 40 | sat.astype(np.int64) << 30 | detail)
 
 
 def satellite_keys(sat: IntArray, pair: IntArray) -> IntArray:
     """A satellite has a bias for each pair of signals."""
-    return _key(Kind.SATELLITE, 0, sat, pair)
+    return _key(StateKind.SATELLITE, 0, sat, pair)
 
 
 def receiver_keys(station: IntArray, sat: IntArray, pair: IntArray, channel: IntArray) -> IntArray:
     """A receiver has a bias for each system, pair of signals and GLONASS channel."""
-    return _key(Kind.RECEIVER, station, sat // 100 * 100, (channel.astype(np.int64) + _CHANNEL_OFFSET) << 20 | pair)
+    return _key(
+        StateKind.RECEIVER, station, system_of(sat) * 100, (channel.astype(np.int64) + _CHANNEL_OFFSET) << 20 | pair
+    )
 
 
 def bias_keys(samples: Samples) -> tuple[IntArray, IntArray]:
@@ -41,7 +44,7 @@ def bias_keys(samples: Samples) -> tuple[IntArray, IntArray]:
 
 def arc_keys(samples: Samples) -> IntArray:
     """An arc has a levelling error."""
-    return _key(Kind.ARC, samples.station, samples.sat, samples.arc % (1 << 30))
+    return _key(StateKind.ARC, samples.station, samples.sat, samples.arc % (1 << 30))
 
 
 def kind_of(keys: IntArray) -> IntArray:
@@ -71,4 +74,4 @@ def channel_of(keys: IntArray) -> IntArray:
 
 def datum_of(keys: IntArray) -> IntArray:
     """One number for each system and pair: the biases that share a datum."""
-    return sat_of(keys) // 100 << 20 | pair_of(keys)
+    return system_of(sat_of(keys)) << 20 | pair_of(keys)

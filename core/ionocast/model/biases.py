@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
-from ionocast.gnss.satellites import System
+from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.time import DAY_S
-from ionocast.model.bias_keys import Kind, bias_keys, datum_of, kind_of, sat_of, station_of
+from ionocast.model.bias_keys import StateKind, bias_keys, datum_of, kind_of, sat_of, station_of
 from ionocast.model.kalman import ABSENT, Kalman, find_keys
 from ionocast.network.samples import Samples
 
@@ -63,18 +63,18 @@ class Biases:
             few = core[np.linspace(0, len(core) - 1, _JOINT_GLONASS_STATIONS).astype(int)]
             held = np.unique(station_of(kalman.keys[_is_glonass_receiver(kalman.keys)]))
             few = np.append(held, np.setdiff1d(few, held))[:_JOINT_GLONASS_STATIONS]
-            in_core &= (samples.sat // 100 != System.GLONASS) | np.isin(samples.station, few)
+            in_core &= (system_of(samples.sat) != System.GLONASS) | np.isin(samples.station, few)
         self._add_rows(np.union1d(satellite[in_core], receiver), priors, gps_s)
         self.rows.seen_gps_s[np.isin(self.rows.keys, np.append(satellite, receiver))] = gps_s
         self.rows = self.rows[gps_s - self.rows.seen_gps_s < FORGET_AFTER_S]
 
         kind = kind_of(kalman.keys)
         stays = np.isin(kalman.keys, self.rows.keys) & (
-            (kind == Kind.SATELLITE) | np.isin(station_of(kalman.keys), core)
+            (kind == StateKind.SATELLITE) | np.isin(station_of(kalman.keys), core)
         )
-        kalman.keep(stays | (kind == Kind.MODEL) | (kind == Kind.ARC))
+        kalman.keep(stays | (kind == StateKind.MODEL) | (kind == StateKind.ARC))
         self._join_satellites(kalman, np.setdiff1d(satellite[in_core], kalman.keys))
-        room = _JOINT_RECEIVERS + 14 * _JOINT_GLONASS_STATIONS - (kind_of(kalman.keys) == Kind.RECEIVER).sum()
+        room = _JOINT_RECEIVERS + 14 * _JOINT_GLONASS_STATIONS - (kind_of(kalman.keys) == StateKind.RECEIVER).sum()
         joining = self.rows[find_keys(self.rows.keys, np.setdiff1d(receiver[in_core], kalman.keys)[: max(room, 0)])]
         # A follower's variance leaves out its tie to the map, so it joins with a wide one.
         followed = joining.since_gps_s < gps_s
@@ -83,7 +83,7 @@ class Biases:
     def _add_rows(self, keys: IntArray, priors: BiasRows, gps_s: float) -> None:
         keys = np.setdiff1d(keys, self.rows.keys)
         value = np.zeros(len(keys))
-        variance = np.where(kind_of(keys) == Kind.SATELLITE, SATELLITE_SIGMA_TECU, RECEIVER_SIGMA_TECU) ** 2
+        variance = np.where(kind_of(keys) == StateKind.SATELLITE, SATELLITE_SIGMA_TECU, RECEIVER_SIGMA_TECU) ** 2
         prior = find_keys(priors.keys, keys)
         known = prior != ABSENT
         value[known], variance[known] = priors.value_tecu[prior[known]], priors.variance_tecu2[prior[known]]
@@ -92,7 +92,7 @@ class Biases:
 
     def _join_satellites(self, kalman: Kalman, keys: IntArray) -> None:
         """The datum: the first satellites of a system and pair sum to zero, unless priors already fix them."""
-        held = datum_of(kalman.keys[kind_of(kalman.keys) == Kind.SATELLITE])
+        held = datum_of(kalman.keys[kind_of(kalman.keys) == StateKind.SATELLITE])
         for datum in np.unique(datum_of(keys)):
             rows = self.rows[find_keys(self.rows.keys, keys[datum_of(keys) == datum])]
             covariance = np.diag(rows.variance_tecu2)
@@ -103,8 +103,8 @@ class Biases:
     def predict(self, kalman: Kalman, elapsed_s: float) -> None:
         """Let the biases wander, but not their datum."""
         kind = kind_of(kalman.keys)
-        kalman.loosen(np.flatnonzero(kind == Kind.RECEIVER), RECEIVER_WALK_TECU2_S * elapsed_s)
-        states = np.flatnonzero(kind == Kind.SATELLITE)
+        kalman.loosen(np.flatnonzero(kind == StateKind.RECEIVER), RECEIVER_WALK_TECU2_S * elapsed_s)
+        states = np.flatnonzero(kind == StateKind.SATELLITE)
         shared = np.equal.outer(*[datum_of(kalman.keys[states])] * 2)
         walk = np.eye(len(states)) - shared / shared.sum(0)
         kalman.covariance[np.ix_(states, states)] += SATELLITE_WALK_TECU2_S * elapsed_s * walk
@@ -122,7 +122,7 @@ class Biases:
 
     def watch_drift(self, kalman: Kalman, gps_s: float) -> None:
         """True biases hardly move. While their estimates do, the absolute level is no surer than that."""
-        rows = self.rows[np.isin(self.rows.keys, kalman.keys[kind_of(kalman.keys) == Kind.RECEIVER])]
+        rows = self.rows[np.isin(self.rows.keys, kalman.keys[kind_of(kalman.keys) == StateKind.RECEIVER])]
         before = find_keys(self.settled.keys, rows.keys)
         known = (before != ABSENT) & (rows.seen_gps_s == gps_s)
         old = self.settled[before[known]]
@@ -165,4 +165,4 @@ class Biases:
 
 
 def _is_glonass_receiver(keys: IntArray) -> BoolArray:
-    return np.asarray((kind_of(keys) == Kind.RECEIVER) & (sat_of(keys) // 100 == System.GLONASS))
+    return np.asarray((kind_of(keys) == StateKind.RECEIVER) & (system_of(sat_of(keys)) == System.GLONASS))

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, IntArray
+from ionocast.arrays import Columns, FloatArray, IntArray
 from ionocast.config.pipeline import ModelSettings
 from ionocast.model import dynamics
 from ionocast.model.arcs import Arcs
-from ionocast.model.bias_keys import Kind, arc_keys, bias_keys, kind_of
+from ionocast.model.bias_keys import StateKind, arc_keys, bias_keys, kind_of
 from ionocast.model.biases import Biases, BiasRows
 from ionocast.model.kalman import ABSENT, Kalman
 from ionocast.model.station_biases import StationBiases
@@ -23,6 +23,15 @@ LEAST_VTEC_TECU = 0.3
 TECU_PER_ROTI, CALM_ROTI_TECU_MIN = 4.0, 0.15
 GAIN_RATE = 0.03
 GAIN_LIMITS = 0.7, 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration(Columns):
+    """What the filter makes of each of some rays. NaN where a bias is unknown."""
+
+    stec_tecu: FloatArray  # free of biases and levelling errors
+    variance_tecu2: FloatArray
+    model_tecu: FloatArray  # along the same ray
 
 
 @dataclass(eq=False)
@@ -47,7 +56,7 @@ class Estimator:
 
     @property
     def _model_states(self) -> int:
-        return int(np.count_nonzero(kind_of(self.kalman.keys) == Kind.MODEL))
+        return int(np.count_nonzero(kind_of(self.kalman.keys) == StateKind.MODEL))
 
     @property
     def map(self) -> VtecMap:
@@ -80,6 +89,10 @@ class Estimator:
                 2 * self.kalman.covariance[one, other] * ((one != ABSENT) & (other != ABSENT) & (receiver != ABSENT))
             )
         return samples.stec_tecu - bias_tecu - error_tecu, np.maximum(variance_tecu2, 0)
+
+    def calibration(self, samples: Samples) -> Calibration:
+        """The calibrated rays, beside the model."""
+        return Calibration(*self.calibrate(samples), self.map.stec_tecu(samples, samples.gps_s))
 
     def model_noise_tecu2(self, samples: Samples, model_tecu: FloatArray) -> FloatArray:
         """The variance of what the model cannot represent along each ray."""

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
 from ionocast.arrays import FloatArray
-from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, chords_km, even_points_deg, unit_vectors
-from ionocast.gnss.satellites import System
+from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, chords_km, even_points_deg, local_frames, unit_vectors
+from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.sightlines import Sightlines, zeniths
 from ionocast.model.plasmasphere import plasmasphere_tecu
 from ionocast.model.service_area import Footprints, ServiceArea
@@ -44,16 +44,10 @@ class Fit:
     weight: FloatArray  # by ray
 
 
-def _frames(lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
-    """East, north and up at each place on a sphere."""
-    up, east = unit_vectors(lat_deg, lon_deg), unit_vectors(0 * lon_deg, lon_deg + 90)
-    return np.array([east, np.cross(up, east), up])
-
-
 def _satellites(seen: Samples) -> FloatArray:
     """Where the satellites are, in Earth radii."""
-    frames, local = _frames(seen.lat_deg, seen.lon_deg), unit_vectors(seen.elevation_deg, 90 - seen.azimuth_deg)
-    return np.asarray(frames[2] + np.einsum("ns,snx->nx", local, frames) * seen.range_m[:, None] / SEMI_MAJOR_AXIS_M)
+    frames, local = local_frames(seen.lat_deg, seen.lon_deg), unit_vectors(seen.elevation_deg, 90 - seen.azimuth_deg)
+    return np.asarray(frames[:, 2] + np.einsum("ns,nsx->nx", local, frames) * seen.range_m[:, None] / SEMI_MAJOR_AXIS_M)
 
 
 def fit_to_model(area: ServiceArea, model: VtecMap, samples: Samples, gps_s: float) -> Fit:
@@ -65,7 +59,7 @@ def fit_to_model(area: ServiceArea, model: VtecMap, samples: Samples, gps_s: flo
     near = distance_km < 1.7 * USER_REACH_KM
     lat_deg, lon_deg = even_points_deg(USER_SPACING_DEG)[:, near]
     seen = samples[np.unique(samples.sat, return_index=True)[1]]
-    east, north, up = (_frames(lat_deg, lon_deg) @ _satellites(seen).T).astype(np.float32)
+    east, north, up = (local_frames(lat_deg, lon_deg).swapaxes(0, 1) @ _satellites(seen).T).astype(np.float32)
     elevation_deg = np.degrees(np.arctan2(up - 1, np.hypot(east, north)))
     visible = elevation_deg > USER_MASK_DEG
     user, satellite = np.nonzero(visible)
@@ -74,7 +68,7 @@ def fit_to_model(area: ServiceArea, model: VtecMap, samples: Samples, gps_s: flo
 
     footprints, obliquity = area.footprints(lines), lines.obliquity()
     weight = np.exp(-((distance_km[near][user] / USER_REACH_KM) ** 2)) * footprints.covered
-    weight *= np.where(np.isin(seen.sat // 100, SBAS_SYSTEMS), 1, OTHER_SYSTEMS_WEIGHT)[satellite]
+    weight *= np.where(np.isin(system_of(seen.sat), SBAS_SYSTEMS), 1, OTHER_SYSTEMS_WEIGHT)[satellite]
     start_tecu = model.vtec_tecu(area.lat_deg, area.lon_deg, gps_s)
     design = footprints.matrix(len(area))
     miss_tecu = model.stec_tecu(lines, gps_s) / obliquity - design @ start_tecu

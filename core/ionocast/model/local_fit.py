@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
-from ionocast.model.bias_keys import Kind, bias_keys, datum_of, kind_of
+from ionocast.model.bias_keys import StateKind, bias_keys, datum_of, kind_of
 from ionocast.model.biases import RECEIVER_SIGMA_TECU, BiasRows
 from ionocast.model.kalman import ABSENT, Kalman, find_keys
 from ionocast.network.samples import Samples
@@ -43,7 +43,7 @@ class LocalFit:
         """Take in rays. `partials` is slant TEC for a unit of each coefficient. Calibrated rays are not `biased`."""
         kalman, keys = self.kalman, np.array(bias_keys(samples))[: 2 * biased]
         new = np.unique(keys[kalman.find(keys.ravel()).reshape(keys.shape) == ABSENT])
-        sigma_tecu = np.where(kind_of(new) == Kind.SATELLITE, _FREE_SATELLITE_TECU, RECEIVER_SIGMA_TECU)
+        sigma_tecu = np.where(kind_of(new) == StateKind.SATELLITE, _FREE_SATELLITE_TECU, RECEIVER_SIGMA_TECU)
         kalman.add(new, np.zeros(len(new)), np.diag(sigma_tecu**2))
         parts = -(-len(samples) // _RAYS_AT_ONCE)
         for rows in (slice(part, None, parts) for part in range(parts)):
@@ -63,9 +63,9 @@ class LocalFit:
 
     def bias_rows(self, gps_s: float, held: BiasRows | None = None) -> BiasRows:
         """The biases. The satellites of each system and pair sum to zero, unless some were `held` at given values."""
-        held, states = held or BiasRows.empty(), np.flatnonzero(kind_of(self.kalman.keys) != Kind.MODEL)
+        held, states = held or BiasRows.empty(), np.flatnonzero(kind_of(self.kalman.keys) != StateKind.MODEL)
         keys = self.kalman.keys[states]
-        is_satellite, datum = kind_of(keys) == Kind.SATELLITE, datum_of(keys)
+        is_satellite, datum = kind_of(keys) == StateKind.SATELLITE, datum_of(keys)
         peers = np.equal.outer(datum, datum) & is_satellite & ~np.isin(datum, datum_of(held.keys))
         shift = np.eye(len(keys)) + np.where(is_satellite, -1, 1)[:, None] * peers / np.maximum(peers.sum(1), 1)
         variance = ((shift @ self.kalman.covariance[np.ix_(states, states)]) * shift).sum(1).clip(0)

@@ -9,8 +9,8 @@ from scipy import sparse
 from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
 from ionocast.gnss.geodesy import chords_km, unit_vectors
 from ionocast.gnss.sightlines import Sightlines
+from ionocast.sbas.cells import Mask
 from ionocast.sbas.points import select_points
-from ionocast.user.cells import Mask
 
 STATION_REACH_KM = 2300.0  # a ray at 5 degrees crosses the shell 1,580 km away, and its cell lies around that
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
 from ionocast.model import quadratic
-from ionocast.model.bias_keys import Kind, bias_keys, kind_of
+from ionocast.model.bias_keys import StateKind, bias_keys, kind_of
 from ionocast.model.biases import FORGET_AFTER_S, RECEIVER_WALK_TECU2_S, SATELLITE_WALK_TECU2_S, BiasRows
 from ionocast.model.local_fit import LocalFit, ray_variance_tecu2
 from ionocast.network.samples import Samples
@@ -34,7 +34,10 @@ class StationBiases:
         for number, rows in _by_station(samples):
             own = self.stations.setdefault(number, _Station(LocalFit.cold(quadratic.TERMS), gps_s))
             kalman = own.fit.kalman
-            for kind, rate in ((Kind.SATELLITE, SATELLITE_WALK_TECU2_S), (Kind.RECEIVER, RECEIVER_WALK_TECU2_S)):
+            for kind, rate in (
+                (StateKind.SATELLITE, SATELLITE_WALK_TECU2_S),
+                (StateKind.RECEIVER, RECEIVER_WALK_TECU2_S),
+            ):
                 kalman.loosen(np.flatnonzero(kind_of(kalman.keys) == kind), rate * (gps_s - own.gps_s))
             own.gps_s = gps_s
             own.fit.renew(np.arange(quadratic.TERMS))

@@ -22,7 +22,7 @@ def _place_deg(*position_m: float) -> tuple[float, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Batch:
+class _PlacedRays:
     lat_deg: float
     lon_deg: float
     rays: Rays
@@ -35,7 +35,7 @@ class _Batch:
 class Inbox:
     """Batches by station name. What comes out does not depend on how the rays were batched, or how often sent."""
 
-    batches: dict[str, list[_Batch]] = field(default_factory=dict)
+    batches: dict[str, list[_PlacedRays]] = field(default_factory=dict)
 
     def add(self, batch: StationRays, after_gps_s: float) -> None:
         """Keep the sound rays later than the given time."""
@@ -45,7 +45,9 @@ class Inbox:
             sound = (rays.gps_s > after_gps_s) & np.isfinite(values) & (rays.level_variance_tecu2 > 0)
             sound &= abs(rays.stec_tecu) < _LARGEST_TECU
             if sound.any():
-                kept = _Batch(*_place_deg(*batch.station.position_m.tolist()), rays if sound.all() else rays[sound])
+                kept = _PlacedRays(
+                    *_place_deg(*batch.station.position_m.tolist()), rays if sound.all() else rays[sound]
+                )
                 self.batches.setdefault(batch.station.name, []).append(kept)
 
     def first_gps_s(self) -> float:
@@ -84,7 +86,7 @@ class Inbox:
         """Drop the rays up to a time."""
         for name, batches in list(self.batches.items()):
             self.batches[name] = [
-                _Batch(batch.lat_deg, batch.lon_deg, batch.rays[batch.between(until_gps_s, np.inf)])
+                _PlacedRays(batch.lat_deg, batch.lon_deg, batch.rays[batch.between(until_gps_s, np.inf)])
                 for batch in batches
                 if batch.rays.gps_s[-1] > until_gps_s
             ]

@@ -15,7 +15,7 @@ from ionocast.tec.rays import StationRays
 
 
 @dataclass(frozen=True, eq=False)
-class Tracked:
+class TrackedNetwork:
     """All the rays of some stations. `samples.station` indexes `members`."""
 
     members: list[Member]

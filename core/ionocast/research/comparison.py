@@ -8,9 +8,10 @@ import numpy as np
 
 from ionocast.arrays import BoolArray, FloatArray
 from ionocast.errors import InputError
+from ionocast.gnss.satellites import system_of
 from ionocast.gnss.shell import obliquity
 from ionocast.gnss.signals import L1_M_PER_TECU
-from ionocast.integrity.scoring import ScoredRays, scores
+from ionocast.monitoring.scoring import ScoredRays, scores
 from ionocast.network.roster import Member
 from ionocast.products import Scores
 from ionocast.research.arcs import last_of_each
@@ -98,7 +99,7 @@ def _less_receiver_offsets(rays: TecTable, error: FloatArray, weight: FloatArray
     A station alone finds its level no better than the contestants do, and would favour those that share its mistakes.
     """
     station = np.unique(rays.station, return_inverse=True)[1]
-    receiver = np.unique(station << 32 | rays.sat // 100 << 24 | rays.pair, return_inverse=True)[1]
+    receiver = np.unique(station << 32 | system_of(rays.sat) << 24 | rays.pair, return_inverse=True)[1]
     return np.asarray(error - (np.bincount(receiver, weight * error) / np.bincount(receiver, weight))[receiver])
 
 

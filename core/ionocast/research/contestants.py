@@ -9,7 +9,8 @@ import numpy as np
 
 from ionocast.arrays import FloatArray
 from ionocast.config.pipeline import PRESETS, PipelineSettings
-from ionocast.formats.ionex import Ionex, read_ionex
+from ionocast.files.reading import read_ionex
+from ionocast.formats.ionex import Ionex
 from ionocast.gnss.klobuchar import Klobuchar
 from ionocast.gnss.shell import obliquity, pierce_point_deg
 from ionocast.gnss.signals import L1_M_PER_TECU

@@ -7,8 +7,8 @@ import numpy as np
 from ionocast.errors import InputError
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.time import to_iso
-from ionocast.integrity.scoring import SCORED_ELEVATION_DEG
-from ionocast.research.arcs import Tracked
+from ionocast.monitoring.scoring import SCORED_ELEVATION_DEG
+from ionocast.research.arcs import TrackedNetwork
 from ionocast.research.methods import Sardon
 from ionocast.research.station_tec import TecTable, calibrate
 from ionocast.tec.rays import StationRays
@@ -24,7 +24,7 @@ def withheld_rays(batches: list[StationRays], given: CodeBiases | None, from_gps
     tables: list[TecTable] = []
     for name in sorted({batch.station.name for batch in batches}):
         try:
-            table = calibrate(Tracked.of(b for b in batches if b.station.name == name), Sardon(), given).table
+            table = calibrate(TrackedNetwork.of(b for b in batches if b.station.name == name), Sardon(), given).table
         except InputError as error:
             _log.warning("monitor %s is not scored: %s", name, error)
             continue

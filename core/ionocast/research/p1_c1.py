@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from ionocast.arrays import FloatArray
-from ionocast.formats.files import open_file, usable_or_warn
-from ionocast.formats.recordings import StationFiles, parse_recordings
+from ionocast.files.opening import open_file, usable_or_warn
+from ionocast.files.recordings import StationFiles, parse_recordings
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.observations import Observations
-from ionocast.gnss.satellites import SATELLITE_SLOTS, System
+from ionocast.gnss.satellites import SATELLITE_SLOTS, System, system_of
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, pair_id, signal_id
 
 _C1, _P1, _P2 = map(signal_id, ("1C", "1W", "2W"))
@@ -23,7 +23,7 @@ _C1_P2, _P1_P2 = pair_id(_C1, _P2), pair_id(_P1, _P2)
 
 def with_c1_receivers(given: CodeBiases, stations: list[StationFiles]) -> CodeBiases:
     """The given biases, and C1-P2 of the stations that lack it. It is measured on the first file of each."""
-    gps = given[given.sat // 100 == System.GPS]
+    gps = given[system_of(given.sat) == System.GPS]
     satellite_ns = np.full((2, SATELLITE_SLOTS), np.nan)
     for values_ns, pair in zip(satellite_ns, (_C1_P2, _P1_P2), strict=True):
         rows = gps[(gps.station == "") & (gps.pair == pair)]

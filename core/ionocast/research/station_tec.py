@@ -12,11 +12,11 @@ from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.satellites import satellite_name
 from ionocast.gnss.sightlines import zeniths
 from ionocast.model.bias_exchange import code_biases
-from ionocast.model.bias_keys import Kind, bias_keys, kind_of, sat_of, station_of
+from ionocast.model.bias_keys import StateKind, bias_keys, kind_of, sat_of, station_of
 from ionocast.model.biases import BiasRows
 from ionocast.model.local_fit import LocalFit, ray_variance_tecu2
 from ionocast.network.samples import Samples
-from ionocast.research.arcs import Tracked, arc_numbers, level_whole_arcs
+from ionocast.research.arcs import TrackedNetwork, arc_numbers, level_whole_arcs
 from ionocast.research.given_biases import given_rows
 from ionocast.research.methods import Method
 
@@ -67,7 +67,7 @@ class StationTec:
     spans: list[BiasSpan]
 
 
-def calibrate(tracked: Tracked, method: Method, given: CodeBiases | None = None) -> StationTec:
+def calibrate(tracked: TrackedNetwork, method: Method, given: CodeBiases | None = None) -> StationTec:
     """Estimate the biases, or only those that are not given, and take them out of the rays."""
     levelled = level_whole_arcs(tracked.samples)
     kept = levelled.level_variance_tecu2 < WORST_LEVEL_TECU**2
@@ -117,7 +117,7 @@ def _groups(label: IntArray) -> list[IntArray]:
     return np.split(order, np.flatnonzero(np.diff(label[order])) + 1) if len(label) else []
 
 
-def _held(given: CodeBiases, samples: Samples, tracked: Tracked) -> BiasRows:
+def _held(given: CodeBiases, samples: Samples, tracked: TrackedNetwork) -> BiasRows:
     satellite, receiver = bias_keys(samples)
     rows = given_rows(given, np.union1d(satellite, receiver), tracked.names, tracked.channels)
     # A receiver's bias means nothing without the satellites' that it was solved with.
@@ -126,8 +126,8 @@ def _held(given: CodeBiases, samples: Samples, tracked: Tracked) -> BiasRows:
     if not len(rows):
         raise InputError("the given biases hold none for the satellites and signals that were tracked")
     lacking = np.setdiff1d(np.union1d(satellite, receiver), rows.keys)
-    owners = {tracked.names[number] for number in station_of(lacking[kind_of(lacking) == Kind.RECEIVER])}
-    owners |= {satellite_name(sat) for sat in sat_of(lacking[kind_of(lacking) == Kind.SATELLITE])}
+    owners = {tracked.names[number] for number in station_of(lacking[kind_of(lacking) == StateKind.RECEIVER])}
+    owners |= {satellite_name(sat) for sat in sat_of(lacking[kind_of(lacking) == StateKind.SATELLITE])}
     if owners:
         _log.warning("some biases of %s are not among those given, and are estimated", " ".join(sorted(owners)))
     return rows

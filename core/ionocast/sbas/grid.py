@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ionocast.arrays import BoolArray, FloatArray, Floats, IntArray
+from ionocast.conversion import gps_times, optional_module
 from ionocast.sbas.give import GIVE_M, NOT_MONITORED_GIVEI, Degradation
+
+if TYPE_CHECKING:
+    import xarray
 
 UPDATE_INTERVAL_S = 300
 GRID_TIMEOUT_S = 600  # RTCA DO-229, message type 26
@@ -67,3 +72,12 @@ class Grid:
     def give_m(self) -> FloatArray:
         """The 99.9 % bound on the vertical error; NaN where the point is not OK."""
         return np.where(self.usable, GIVE_M[self.givei], np.nan)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """`delay_m`, `give_m` and `status` by `lat_deg` and `lon_deg`. All three are NaN outside the mask."""
+        (lat_deg, row), (lon_deg, column) = (np.unique(a, return_inverse=True) for a in (self.lat_deg, self.lon_deg))
+        maps = np.full((3, len(lat_deg), len(lon_deg)), np.nan)
+        maps[:, row, column] = self.delay_m, self.give_m, self.status
+        axes = {"lat_deg": lat_deg, "lon_deg": lon_deg}
+        named = {name: (tuple(axes), one) for name, one in zip(("delay_m", "give_m", "status"), maps, strict=True)}
+        return optional_module("xarray").Dataset(named, axes | {"time": gps_times(np.array(self.gps_s))})

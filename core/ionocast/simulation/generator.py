@@ -14,10 +14,10 @@ import numpy as np
 from ionocast.arrays import Columns, FloatArray, IntArray, TextArray
 from ionocast.errors import InputError
 from ionocast.gnss.biases import CodeBiases
-from ionocast.gnss.geodesy import local_axes, to_geodetic
+from ionocast.gnss.geodesy import local_frames, to_geodetic
 from ionocast.gnss.observations import Observations, Recording, Station
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import System
+from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.signals import DELAY_M_HZ2_PER_TECU, SPEED_OF_LIGHT_M_S
 from ionocast.gnss.troposphere import hopfield_delay_m
 from ionocast.simulation.chance import Keys, keys, wandering_pair
@@ -130,7 +130,7 @@ class Generator:
         group_delay_s = np.nan_to_num(orbits.group_delays_s(sending.sat, now_s))
         bias_ns = satellite_bias_ns(self._errors, self._faults, self._seed, sending, every, group_delay_s, now_s)
         tables = [CodeBiases(np.full(len(sending), ""), sending.sat, sending.pair, bias_ns, np.zeros(len(sending)))]
-        owners = np.where(sending.sat // 100 == System.GLONASS, sending.sat, sending.sat // 100 * 100)
+        owners = np.where(system_of(sending.sat) == System.GLONASS, sending.sat, system_of(sending.sat) * 100)
         owners, first = np.unique(owners, return_index=True)
         for station in self.stations:
             site = np.zeros(len(first), np.intp)
@@ -166,7 +166,9 @@ class Generator:
         for fault in self._faults:
             if isinstance(fault, WrongPosition) and fault.station == station.name:
                 lat_deg, lon_deg, _ = to_geodetic(station.position_m)
-                antenna_m[in_force(fault, epochs_s)] += fault.offset_enu_m @ local_axes(float(lat_deg), float(lon_deg))
+                antenna_m[in_force(fault, epochs_s)] += fault.offset_enu_m @ local_frames(
+                    float(lat_deg), float(lon_deg)
+                )
         return antenna_m
 
     def _observe(self, batch: _Batch) -> Observations:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ionocast.arrays import Columns, FloatArray, IntArray
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import System
+from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.signals import frequency_hz, signal_id
 from ionocast.simulation.chance import keys, normal_pair
 from ionocast.simulation.errors import Errors, Fault, ReceiverBiasJump, SatelliteBiasStep, in_force
@@ -41,9 +41,9 @@ class Transmitters(Columns):
     def of(cls, orbits: Orbits, systems: Sequence[System]) -> Self:
         """The satellites of those systems, less GLONASS ones whose channel the orbits do not state."""
         sat = orbits.satellites.astype(np.int16)
-        sat = sat[np.isin(sat // 100, [system for system in systems if system in SIGNALS])]
-        channel = np.where(sat // 100 == System.GLONASS, orbits.glonass_channels(sat), 0).astype(np.int8)
-        signal = _SIGNAL_IDS[sat // 100 - 1]
+        sat = sat[np.isin(system_of(sat), [system for system in systems if system in SIGNALS])]
+        channel = np.where(system_of(sat) == System.GLONASS, orbits.glonass_channels(sat), 0).astype(np.int8)
+        signal = _SIGNAL_IDS[system_of(sat) - 1]
         carrier_hz = frequency_hz(sat[:, None], signal, channel[:, None])
         return cls(sat, channel, signal, carrier_hz)[np.isfinite(carrier_hz[:, 0])]
 
@@ -65,7 +65,7 @@ def satellite_bias_ns(
     """The bias of each `row` of the transmitters: what its group delay implies, and a part that nothing announces."""
     first_hz, second_hz = transmitters.frequency_hz.T
     # BeiDou's clock is that of its second signal; the others' is that of the ionosphere-free combination
-    second_share = np.where(transmitters.sat // 100 == System.BEIDOU, 0, (first_hz / second_hz) ** 2)
+    second_share = np.where(system_of(transmitters.sat) == System.BEIDOU, 0, (first_hz / second_hz) ** 2)
     own_ns = errors.satellite_bias_ns * normal_pair(keys(seed, transmitters.sat))[0]
     bias_ns = 1e9 * group_delay_s * (1 - second_share[row]) + own_ns[row] * np.where(
         group_delay_s, _UNANNOUNCED_SHARE, 1
@@ -88,9 +88,10 @@ def receiver_bias_ns(
     """The bias of station `names[site]` towards each satellite."""
     station = keys(seed, names, "bias")
     bias_ns = (
-        errors.receiver_bias_ns * normal_pair(keys(station[:, None], np.arange(len(System) + 1)))[0, site, sat // 100]
+        errors.receiver_bias_ns
+        * normal_pair(keys(station[:, None], np.arange(len(System) + 1)))[0, site, system_of(sat)]
     )
-    glonass = sat // 100 == System.GLONASS
+    glonass = system_of(sat) == System.GLONASS
     bias_ns[glonass] += errors.channel_bias_ns * normal_pair(keys(station[site[glonass]], sat[glonass]))[0]
     for fault in faults:
         if isinstance(fault, ReceiverBiasJump) and fault.station in names:

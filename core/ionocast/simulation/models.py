@@ -11,11 +11,10 @@ from scipy.interpolate import RectBivariateSpline
 from ionocast.arrays import FloatArray
 from ionocast.climatology.models import Climatology
 from ionocast.errors import InputError
-from ionocast.formats.ionex import read_ionex
-from ionocast.gnss.geodesy import to_cartesian_m, to_geodetic, wrap_deg
+from ionocast.files.reading import read_ionex
+from ionocast.gnss.geodesy import local_frames, to_cartesian_m, to_geodetic, wrap_deg
 from ionocast.gnss.klobuchar import Klobuchar
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.ranging import local_frames
 from ionocast.gnss.signals import L1_M_PER_TECU
 from ionocast.gnss.time import DAY_S, to_utc
 from ionocast.simulation.constellation import nominal_orbits

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from ionocast.errors import InputError
-from ionocast.formats.navigation_writer import navigation_file
-from ionocast.formats.rinex_writer import observation_header, observation_records
+from ionocast.formats.rinex.navigation_writer import navigation_file
+from ionocast.formats.rinex.observation_writer import observation_header, observation_records
 from ionocast.formats.rtcm.encoder import StationEncoder
 from ionocast.formats.rtcm.ephemerides import write_ephemerides
 from ionocast.formats.rtcm.times import time_message
 from ionocast.gnss.ephemerides import NO_RECORD
 from ionocast.gnss.observations import Observations, Recording
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import System
+from ionocast.gnss.satellites import System, system_of
 from ionocast.simulation.generator import Generator
 from ionocast.simulation.hardware import Transmitters
 from ionocast.simulation.truth_table import HEADER, TruthTable
@@ -88,9 +88,9 @@ def _start_rinex(generator: Generator, first: Recording) -> tuple[bytes, _Encode
     first_s = float(first.observations.gps_s[0])
     sending = Transmitters.of(generator.orbits(first_s, first_s), generator.systems)
     signals = {
-        System(sat // 100): pair for sat, pair in zip(sending.sat.tolist(), sending.signal.tolist(), strict=True)
+        System(system_of(sat)): pair for sat, pair in zip(sending.sat.tolist(), sending.signal.tolist(), strict=True)
     }
-    glonass = sending[sending.sat // 100 == System.GLONASS]
+    glonass = sending[system_of(sending.sat) == System.GLONASS]
     channels = dict(zip(glonass.sat.tolist(), glonass.channel.tolist(), strict=True))
     header = observation_header(first.station, signals, channels, first_s, generator.interval_s, COMMENT)
     return header, lambda observations: observation_records(observations, signals)

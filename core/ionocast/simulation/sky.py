@@ -6,10 +6,10 @@ import numpy as np
 
 from ionocast.arrays import Columns, FloatArray, IntArray
 from ionocast.gnss.ephemerides import NO_RECORD, KeplerEphemerides
-from ionocast.gnss.geodesy import to_geodetic
+from ionocast.gnss.geodesy import directions_deg, local_frames, to_geodetic
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.ranging import directions_deg, flight_range_m, local_frames
-from ionocast.gnss.satellites import System
+from ionocast.gnss.ranging import flight_range_m
+from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
 from ionocast.simulation.ionosphere import TimedSightlines
 
@@ -38,7 +38,9 @@ class _NearestKepler(KeplerEphemerides):
             return row
         later = np.minimum(row + 1, len(self) - 1)
         nearer = self.toe_gps_s[later] + self.toe_gps_s[row] < 2 * (gps_s + _LONG_FLIGHT_S) + 0.5
-        usable = (row != NO_RECORD) & (self.sat[later] == sat) & self.healthy[later] & (sat // 100 != System.GALILEO)
+        usable = (
+            (row != NO_RECORD) & (self.sat[later] == sat) & self.healthy[later] & (system_of(sat) != System.GALILEO)
+        )
         return np.where(nearer & usable, later, row)
 
 

@@ -8,11 +8,11 @@ from ionocast.store.history import Entry, Head, Sample
 from ionocast.store.leases import Lease, LeaseLostError
 from ionocast.store.rays import STREAM_START, Delivery, Position
 from ionocast.store.status import Heartbeat, LinkHealth, worker_name
-from ionocast.store.store import ESTIMATOR_LEASE, FEED_LEASE, Store, open_store
+from ionocast.store.store import ESTIMATOR_LEASE, REPLAY_LEASE, Store, open_store
 
 __all__ = [
     "ESTIMATOR_LEASE",
-    "FEED_LEASE",
+    "REPLAY_LEASE",
     "STREAM_START",
     "Checkpoint",
     "Clock",

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ionocast.packing import unpack
-from ionocast.store.keys import Part, unpack_if_sound
+from ionocast.store.keys import StoreSection, unpack_if_sound
 from ionocast.store.rays import Position
 
 
@@ -29,7 +29,7 @@ class Progress:
     closed_gps_s: float
 
 
-class Checkpoints(Part):
+class Checkpoints(StoreSection):
     """They are written by `Store.publish`."""
 
     async def read(self, *, previous: bool = False) -> Checkpoint | None:

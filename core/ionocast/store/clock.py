@@ -9,7 +9,7 @@ from typing import Self
 
 from ionocast.gnss.time import from_utc
 from ionocast.packing import pack
-from ionocast.store.keys import Part, unpack_if_sound
+from ionocast.store.keys import StoreSection, unpack_if_sound
 
 
 class Source(StrEnum):
@@ -22,9 +22,9 @@ class Source(StrEnum):
 
 @dataclass(frozen=True)
 class Clock:
-    """Live, the wall clock. Under a feed, the data's time: it runs at the feed's speed, but never far ahead of it.
+    """Live, the wall clock. Under a replay, the data's time: it runs at the replay's speed, but never far ahead of it.
 
-    Once the feed stalls or ends it runs on at one second a second, so the last grid times out like any other.
+    Once the replay stalls or ends it runs on at one second a second, so the last grid times out like any other.
     """
 
     source: Source = Source.LIVE
@@ -32,8 +32,8 @@ class Clock:
     gps_s: float = 0.0  # its reading at `unix_s`
     unix_s: float = 0.0
     speed: float = 1.0
-    until_gps_s: float = 0.0  # where it drops to real time, unless the feed sets it again
-    marked: bool = False  # the feed says in the stream when an epoch is whole, so the estimator needs no deadline
+    until_gps_s: float = 0.0  # where it drops to real time, unless the replay sets it again
+    marked: bool = False  # the replay says in the stream when an epoch is whole, so the estimator needs no deadline
 
     @classmethod
     def fed(cls, source: Source, gps_s: float, speed: float = 1.0, *, run: int = 0, marked: bool = False) -> Self:
@@ -66,7 +66,7 @@ def clock_of(stored: bytes | None) -> Clock:
     return unpack_if_sound(Clock, stored) or Clock()
 
 
-class StoredClock(Part):
+class StoredClock(StoreSection):
     """The clock that all roles share."""
 
     async def read(self) -> Clock:

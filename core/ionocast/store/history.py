@@ -7,7 +7,7 @@ from ionocast.packing import pack
 from ionocast.products import Alert, Fixes, Residuals, Update
 from ionocast.sbas.grid import GRID_TIMEOUT_S, UPDATE_INTERVAL_S, Grid
 from ionocast.store.clock import Clock, clock_of
-from ionocast.store.keys import Command, Keys, Part, unpack_if_sound, unpack_sound
+from ionocast.store.keys import Command, KeyNames, StoreSection, unpack_if_sound, unpack_sound
 from ionocast.store.rays import StreamEntry, read_stream
 
 _LARGEST_ID = 2**63 - 1
@@ -49,7 +49,7 @@ class Sample:
     keep_s: float = math.inf  # items older than this, counted from `gps_s`, are removed
 
 
-class Journal(Part):
+class Journal(StoreSection):
     """Every grid and alert in order. They are small, so long spans are cheap."""
 
     async def head(self) -> Head:
@@ -87,7 +87,7 @@ class Journal(Part):
         return unpack_if_sound(Grid, await self._call("GET", self._keys.last_grid))
 
 
-class Updates(Part):
+class Updates(StoreSection):
     """Maps, biases, GIVE terms and station health. Only the newest Update keeps its scores, which are large."""
 
     async def latest(self) -> Update | None:
@@ -114,7 +114,7 @@ class Updates(Part):
         return unpack_sound(Update, (fields.get(b"update") for _, fields in entries))
 
 
-class Series(Part):
+class Series(StoreSection):
     """Statistics that were written together with the products they describe."""
 
     async def between(self, series: str, from_gps_s: float, to_gps_s: float) -> list[Sample]:
@@ -128,7 +128,7 @@ class Series(Part):
         return _sample(series, items[0]) if items else None
 
 
-def product_commands(keys: Keys, product: Update | Alert, history_s: float) -> list[Command]:
+def product_commands(keys: KeyNames, product: Update | Alert, history_s: float) -> list[Command]:
     """What puts a product in the history, and removes what has grown too old."""
     grid = product.grid
     entry_id = f"{grid.sequence:012d}-{grid.revision:06d}"  # padded, since equal times are ordered as text
@@ -151,7 +151,7 @@ def product_commands(keys: Keys, product: Update | Alert, history_s: float) -> l
     ]
 
 
-def sample_commands(keys: Keys, sample: Sample) -> list[Command]:
+def sample_commands(keys: KeyNames, sample: Sample) -> list[Command]:
     """What adds an item to its series."""
     key, gps_s = keys.series + sample.series, float(sample.gps_s)
     return [

@@ -15,7 +15,7 @@ _Record = TypeVar("_Record")
 _log = logging.getLogger(__name__)
 
 
-class Keys:
+class KeyNames:
     """Values are records in the format of `ionocast.packing`, unless a comment says otherwise."""
 
     def __init__(self, prefix: str) -> None:
@@ -47,10 +47,10 @@ class Keys:
         self.notices = root + "notices"  # Pub/Sub channel
 
 
-class Part:
+class StoreSection:
     """One subject's share of the store."""
 
-    def __init__(self, redis: Redis, keys: Keys) -> None:
+    def __init__(self, redis: Redis, keys: KeyNames) -> None:
         self._redis, self._keys = redis, keys
 
     async def _call(self, *command: str | bytes | float) -> Any:

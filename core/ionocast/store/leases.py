@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ionocast.errors import IonocastError
-from ionocast.store.keys import Command, Part
+from ionocast.store.keys import Command, StoreSection
 
 # Tokens start from the server's time in milliseconds, so they keep rising even if Redis loses its data.
 _ACQUIRE = """
@@ -66,7 +66,7 @@ def flatten(commands: Sequence[Command]) -> Command:
     return tuple(word for command in commands for word in (len(command), *command))
 
 
-class Leases(Part):
+class Leases(StoreSection):
     """Every call takes many leases in one round trip."""
 
     async def acquire(self, names: Sequence[str], holder: str, ttl_s: float) -> list[Lease]:

@@ -5,12 +5,12 @@ import time
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import DAY_S
 from ionocast.packing import pack
-from ionocast.store.keys import Command, Part, unpack_sound
+from ionocast.store.keys import Command, StoreSection, unpack_sound
 
 _MOST_SHARES = 64
 
 
-class SharedOrbits(Part):
+class SharedOrbits(StoreSection):
     """Each worker has a share of its own, so none overwrites what another has heard."""
 
     async def share(self, name: str, orbits: Orbits) -> None:

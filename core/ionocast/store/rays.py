@@ -8,7 +8,7 @@ from redis.asyncio import Redis
 from ionocast.gnss.observations import Station
 from ionocast.packing import pack
 from ionocast.store.connection import LONGEST_WAIT_S
-from ionocast.store.keys import Command, Keys, Part, unpack_if_sound, unpack_sound
+from ionocast.store.keys import Command, KeyNames, StoreSection, unpack_if_sound, unpack_sound
 from ionocast.tec.rays import EPOCH_S, StationRays
 
 Position = str
@@ -30,10 +30,10 @@ class Delivery:
         return int(self.position.partition("-")[0]) / 1000
 
 
-class RayStream(Part):
+class RayStream(StoreSection):
     """The estimator keeps its place in its checkpoint, so reading removes nothing. Each checkpoint trims the stream."""
 
-    def __init__(self, redis: Redis, keys: Keys, most_entries: int) -> None:
+    def __init__(self, redis: Redis, keys: KeyNames, most_entries: int) -> None:
         super().__init__(redis, keys)
         self._append = "XADD", keys.rays, "MAXLEN", "~", most_entries, "*"
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ionocast.packing import pack
-from ionocast.store.keys import Part, unpack_sound
+from ionocast.store.keys import StoreSection, unpack_sound
 
 _LINK_REPORT_LIFE_S = 30.0
 # By the server's clock, so that a worker with a wrong one is neither dead early nor alive for ever
@@ -68,7 +68,7 @@ class LinkHealth:
         return time.time() - self.reported_unix_s < _LINK_REPORT_LIFE_S
 
 
-class Workers(Part):
+class Workers(StoreSection):
     """The workers that are alive."""
 
     async def beat(self, heartbeat: Heartbeat, ttl_s: float = 15.0) -> None:
@@ -87,7 +87,7 @@ class Workers(Part):
         await self._together([("HDEL", self._keys.heartbeats, name), ("ZREM", self._keys.heartbeat_ends, name)])
 
 
-class Stations(Part):
+class Stations(StoreSection):
     """Each station's link, and what the next ingest worker needs to take it over."""
 
     async def report(self, links: Sequence[LinkHealth]) -> None:

@@ -13,14 +13,14 @@ from ionocast.store.checkpoints import Checkpoint, Checkpoints, Progress
 from ionocast.store.clock import Clock, StoredClock
 from ionocast.store.connection import connect, describe
 from ionocast.store.history import Journal, Sample, Series, Updates, product_commands, sample_commands
-from ionocast.store.keys import Command, Keys, Part
+from ionocast.store.keys import Command, KeyNames, StoreSection
 from ionocast.store.leases import FENCE, Lease, LeaseLostError, Leases, flatten
 from ionocast.store.orbits import SharedOrbits
 from ionocast.store.rays import RayStream
 from ionocast.store.status import Stations, Workers
 
 ESTIMATOR_LEASE = "estimator"
-FEED_LEASE = "feed"  # held by the one replay or demo that sets the clock
+REPLAY_LEASE = "feed"  # held by the one replay or demo that sets the clock
 
 _WRITE = FENCE + "return run(3)"
 _PUBLISH = (
@@ -54,11 +54,11 @@ class Notices:
         return str(message["data"].decode()) if message else None
 
 
-class Store(Part):
+class Store(StoreSection):
     """All that the roles share."""
 
     def __init__(self, redis: Redis, settings: StoreSettings) -> None:
-        keys = Keys(settings.prefix)
+        keys = KeyNames(settings.prefix)
         super().__init__(redis, keys)
         self._history_s = settings.history_hours * 3600
         self.description = describe(settings)

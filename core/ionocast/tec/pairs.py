@@ -3,7 +3,7 @@
 import numpy as np
 
 from ionocast.arrays import BoolArray, FloatArray, IntArray, compiled
-from ionocast.gnss.satellites import System
+from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.signals import signal_id
 from ionocast.tec.memory import FORGET_AFTER_S, Records
 
@@ -43,7 +43,7 @@ def choose_pairs(
     Rows come sorted by time, then satellite. A satellite takes a better pair at once, but waits FORGET_AFTER_S before
     it settles for a worse one than it, or at its rising the rest of its system, last had.
     """
-    system = (sat // 100).astype(np.intp)
+    system = system_of(sat).astype(np.intp)
     ranks = _FIRST_RANK[system, signal], _SECOND_RANK[system, signal]
     first, second = np.zeros((2, len(sat)), np.intp)
     chosen = np.zeros(len(sat), bool)

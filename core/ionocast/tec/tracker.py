@@ -6,7 +6,7 @@ from ionocast.arrays import BoolArray, FloatArray, IntArray
 from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, look_angles_deg
 from ionocast.gnss.observations import Observations, Station
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import System
+from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.signals import UNKNOWN_CHANNEL, frequency_hz, pair_id
 from ionocast.gnss.time import to_iso
 from ionocast.tec.levelling import level
@@ -77,7 +77,7 @@ class TecTracker:
         first, samples, epoch_s, arc = first[kept], samples[kept], epochs_s[tag[kept]], arc[kept]
         sat = observed.sat[first].astype(np.int16)
         level_tecu, variance_tecu2, roti_tecu_min, code_noise_tecu = level(
-            epoch_s, slot[kept], sat // 100, arc, elevation_deg, samples.phase_tecu, samples.code_tecu, *memory
+            epoch_s, slot[kept], system_of(sat), arc, elevation_deg, samples.phase_tecu, samples.code_tecu, *memory
         )
         rays = Rays(
             gps_s=epoch_s,
@@ -128,7 +128,7 @@ class TecTracker:
     def _usable_rows(observed: Observations, orbits: Orbits) -> tuple[IntArray, IntArray, FloatArray]:
         """Rows with code, phase and a known frequency, by time and satellite; every row's channel and frequency."""
         channel = observed.channel
-        unknown = (channel == UNKNOWN_CHANNEL) & (observed.sat // 100 == System.GLONASS)
+        unknown = (channel == UNKNOWN_CHANNEL) & (system_of(observed.sat) == System.GLONASS)
         if unknown.any():
             channel = channel.copy()
             channel[unknown] = orbits.glonass_channels(observed.sat[unknown])

@@ -9,14 +9,16 @@ import numpy as np
 
 from ionocast.arrays import Columns, FloatArray, IntArray
 from ionocast.gnss.biases import CodeBiases
-from ionocast.gnss.geodesy import look_angles_deg, to_geodetic, unit_vectors
+from ionocast.gnss.geodesy import local_frames, look_angles_deg, to_geodetic, unit_vectors
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.ranging import flight_range_m, local_frames
+from ionocast.gnss.ranging import flight_range_m
+from ionocast.gnss.satellites import system_of
 from ionocast.gnss.shell import pierce_point_deg
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, frequency_hz, tecu_per_m
 from ionocast.gnss.troposphere import hopfield_delay_m
 from ionocast.tec.rays import Rays, StationRays
-from ionocast.user.positioning import by_epoch, satellite_states_m
+from ionocast.user.least_squares import by_epoch
+from ionocast.user.positioning import satellite_states_m
 from ionocast.user.ranges import Ranges, first_frequency_hz, group_delays_m
 
 LONGEST_SIDE_M = 300e3  # Mohino (2005) found the plane useful up to here, and harmful at twice this
@@ -57,8 +59,8 @@ def range_corrections_m(ranges: Ranges, position_m: FloatArray, orbits: Orbits) 
     _, elevation_deg = look_angles_deg(position_m, satellite_m)
     troposphere_m = hopfield_delay_m(to_geodetic(position_m)[2], elevation_deg)
     correction_m = flight_range_m(satellite_m, position_m) + troposphere_m - clock_m - ranges.code_m
-    for system in np.unique(ranges.sat // 100):
-        rows = np.flatnonzero((ranges.sat // 100 == system) & np.isfinite(correction_m))
+    for system in np.unique(system_of(ranges.sat)):
+        rows = np.flatnonzero((system_of(ranges.sat) == system) & np.isfinite(correction_m))
         if len(rows):
             _, table, filled = by_epoch(ranges.gps_s[rows])
             values_m = np.where(filled, correction_m[rows[table]], np.nan)
@@ -146,7 +148,7 @@ def _calibrated_tecu(name: str, rays: Rays, biases: CodeBiases) -> FloatArray:
     known_ns = dict(zip(zip(rows.station, rows.sat, rows.pair, strict=True), rows.bias_ns, strict=True))
     bias_ns = [
         known_ns.get(("", sat, pair), np.nan)
-        + known_ns.get((name, sat, pair), known_ns.get((name, sat // 100 * 100, pair), np.nan))
+        + known_ns.get((name, sat, pair), known_ns.get((name, system_of(sat) * 100, pair), np.nan))
         for sat, pair in zip(rays.sat, rays.pair, strict=True)
     ]
     scale = tecu_per_m(*(frequency_hz(rays.sat, signal, rays.channel) for signal in np.divmod(rays.pair, 1000)))

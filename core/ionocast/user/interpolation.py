@@ -1,17 +1,17 @@
 """From a grid to the slant delay and its bound along a ray, as an SBAS receiver does it (RTCA DO-229, A.4.4.10)."""
 
-import functools
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, Columns, FloatArray, Floats, IntArray
+from ionocast.arrays import BoolArray, Columns, FloatArray, Floats, IntArray, compiled
+from ionocast.errors import InputError
 from ionocast.gnss.shell import obliquity, pierce_point_deg
 from ionocast.gnss.signals import L1_HZ
-from ionocast.sbas.give import GIVE_SIGMAS, GIVE_VARIANCE_M2, NOT_MONITORED_GIVEI
+from ionocast.sbas.cells import NONE, mask_of
+from ionocast.sbas.give import GIVE_SIGMAS, GIVE_VARIANCE_M2, NOT_MONITORED_GIVEI, Degradation
 from ionocast.sbas.grid import DELAY_STEP_M, DO_NOT_USE_CODE, GRID_TIMEOUT_S, Grid
-from ionocast.user.cells import NONE, Mask
 
 
 class Outcome(IntEnum):
@@ -52,12 +52,6 @@ class Corrections(Columns):
         return np.asarray(self.outcome == Outcome.OK)
 
 
-@functools.lru_cache(maxsize=16)
-def mask_of(grid: Grid) -> Mask:
-    """The grid's mask, built once."""
-    return Mask(grid.lat_deg, grid.lon_deg)
-
-
 def point_variances_m2(grid: Grid, gps_s: float) -> FloatArray:
     """Each point's variance at a time, degraded by its age; NaN where it is not monitored or has timed out."""
     age_s, rule, variance_m2 = gps_s - grid.issued_gps_s, grid.degradation, GIVE_VARIANCE_M2[grid.givei]
@@ -78,18 +72,72 @@ def correct_rays(
     """Corrections at one time. The other arguments broadcast together into one row of rays."""
     *ray, frequency_hz = np.broadcast_arrays(*np.atleast_1d(lat_deg, lon_deg, azimuth_deg, elevation_deg, frequency_hz))
     pierce_deg = pierce_point_deg(ray[0], ray[1], ray[2], ray[3])
-    variance_m2 = point_variances_m2(grid, gps_s)
-    point, weight = mask_of(grid).weights(*pierce_deg, np.isfinite(variance_m2))
-    # A last entry of zero answers for NONE.
-    code, variance_m2 = np.append(grid.delay_code, 0)[point], np.append(np.nan_to_num(variance_m2), 0)[point]
-    failures = {
-        Outcome.EXPIRED: np.full(len(point), not grid.gps_s <= gps_s <= grid.valid_until_gps_s),
-        Outcome.MISSING: (point == NONE).all(1),
-        Outcome.DO_NOT_USE: (code == DO_NOT_USE_CODE).any(1),
-        Outcome.NOT_MONITORED: np.isnan(weight[:, 0]),
-    }
-    outcome = np.select(list(failures.values()), list(failures), Outcome.OK)
-    weight[outcome != Outcome.OK] = np.nan
-    scale, sigma_m = obliquity(ray[3]) * (L1_HZ / frequency_hz) ** 2, np.sqrt((weight * variance_m2).sum(1))
-    delay_m = DELAY_STEP_M * (weight * code).sum(1)
-    return Corrections(outcome, scale * delay_m, scale * sigma_m, GIVE_SIGMAS * sigma_m, *pierce_deg)
+    outcome, values_m = at_pierce_points(grid, gps_s, *pierce_deg, obliquity(ray[3]) * (L1_HZ / frequency_hz) ** 2)
+    return Corrections(outcome, values_m[0], values_m[1], values_m[2], *pierce_deg)
+
+
+def ray_columns(*ray: Floats) -> list[FloatArray]:
+    """A user's latitude, longitude, azimuth, elevation, frequency and any more as equal columns, or an InputError."""
+    try:
+        columns = [np.asarray(column, float) for column in np.broadcast_arrays(*map(np.atleast_1d, ray))]
+        lat, _, _, elevation, frequency = columns[:5]
+        if lat.ndim == 1 and not ((abs(lat) > 90) | (abs(elevation - 45) > 45) | (frequency < 1e8)).any():
+            return columns
+    except ValueError:
+        pass
+    raise InputError("rays must form one row: latitude within 90, elevation 0 to 90, frequency in Hz")
+
+
+def uncorrected(*ray_deg: FloatArray) -> Corrections:
+    """What rays of these latitudes, longitudes, azimuths and elevations get while no grid is in force."""
+    delay_m, sigma_m, uive_m = np.full((3, len(ray_deg[0])), np.nan)
+    return Corrections(np.full(len(delay_m), Outcome.EXPIRED), delay_m, sigma_m, uive_m, *pierce_point_deg(*ray_deg))
+
+
+def at_pierce_points(
+    grid: Grid, gps_s: float, lat_deg: FloatArray, lon_deg: FloatArray, scale: FloatArray
+) -> tuple[IntArray, FloatArray]:
+    """Each ray's Outcome, and three rows: its delay and sigma, both times `scale`, and its UIVE."""
+    outcome, values_m = np.full(len(lat_deg), Outcome.EXPIRED.value), np.full((3, len(lat_deg)), np.nan)
+    if grid.gps_s <= gps_s <= grid.valid_until_gps_s:
+        variance_m2 = point_variances_m2(grid, gps_s)
+        point, weight = mask_of(grid).weights(lat_deg, lon_deg, np.isfinite(variance_m2))
+        _combine(point, weight, grid.delay_code.astype(np.int64), variance_m2, scale.astype(float), outcome, values_m)
+    return outcome, values_m
+
+
+@compiled
+def _combine(
+    points: IntArray,
+    weights: FloatArray,
+    delay_code: IntArray,
+    variance_m2: FloatArray,
+    scale: FloatArray,
+    outcome: IntArray,
+    values_m: FloatArray,
+) -> None:
+    for ray in range(len(points)):
+        found, forbidden, code, sigma_m2 = False, False, 0.0, 0.0
+        for corner in range(4):
+            point, weight = points[ray, corner], weights[ray, corner]
+            if point != NONE:
+                found, forbidden = True, forbidden or delay_code[point] == DO_NOT_USE_CODE
+                code += weight * delay_code[point]
+                if not np.isnan(variance_m2[point]):  # the corner that a triangle leaves out
+                    sigma_m2 += weight * variance_m2[point]
+        if not found:
+            outcome[ray] = Outcome.MISSING.value
+        elif forbidden:
+            outcome[ray] = Outcome.DO_NOT_USE.value
+        elif np.isnan(weights[ray, 0]):
+            outcome[ray] = Outcome.NOT_MONITORED.value
+        else:
+            outcome[ray], sigma_m = Outcome.OK.value, np.sqrt(sigma_m2)
+            values_m[0, ray], values_m[1, ray] = scale[ray] * (DELAY_STEP_M * code), scale[ray] * sigma_m
+            values_m[2, ray] = GIVE_SIGMAS * sigma_m
+
+
+def compile_interpolation() -> None:
+    """Spend now the seconds that the first correction after an install would wait for the compiler."""
+    one = np.zeros(1, np.int16)
+    correct_rays(Grid(1, 0.0, 0, one, one, one, one, one, Degradation()), 0.0, 0.0, 0.0, 0.0, 90.0)

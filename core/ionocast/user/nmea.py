@@ -9,10 +9,10 @@ import numpy as np
 
 from ionocast.errors import InputError
 from ionocast.formats.nmea import Epoch, is_nmea, moved_lines, read_epochs, sentence_text
-from ionocast.gnss.geodesy import local_axes, to_cartesian_m, to_geodetic
+from ionocast.gnss.geodesy import local_frames, to_cartesian_m, to_geodetic
 from ionocast.gnss.orbits import Orbits
 from ionocast.sbas.grid import Grid
-from ionocast.user.position_correction import FinishedFixes, PositionCorrections, Receiver, correct_fixes
+from ionocast.user.position_correction import FinishedFixes, PositionCorrections, ReceiverSettings, correct_fixes
 
 __all__ = ["correct_nmea", "is_nmea"]
 
@@ -23,7 +23,7 @@ def correct_nmea(
     lines: Iterable[bytes],
     orbits: Orbits,
     grid_at: Callable[[float], Grid | None],
-    receiver: Receiver,
+    receiver: ReceiverSettings,
 ) -> Iterator[bytes]:
     """The same lines, ends included, with every position that can be corrected moved and marked differential.
 
@@ -60,7 +60,7 @@ def _lines(epoch: Epoch, status: str, correction: PositionCorrections | None) ->
     if correction and epoch.fix:
         place = epoch.fix.lat_deg, epoch.fix.lon_deg
         east_m, north_m, up_m = shift_m = correction.east_north_up_m[0]
-        lat_deg, lon_deg, _ = to_geodetic(to_cartesian_m(*place, epoch.fix.height_m) + shift_m @ local_axes(*place))
+        lat_deg, lon_deg, _ = to_geodetic(to_cartesian_m(*place, epoch.fix.height_m) + shift_m @ local_frames(*place))
         lines = moved_lines(epoch, float(lat_deg), float(lon_deg), up_m)
         figures = [f"{value_m:.3f}" for value_m in (north_m, east_m, up_m, correction.hpl_m[0], correction.vpl_m[0])]
     line_end = b"\n" if lines[0].endswith(b"\n") and not lines[0].endswith(b"\r\n") else b"\r\n"

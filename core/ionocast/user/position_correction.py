@@ -10,14 +10,13 @@ from enum import StrEnum
 import numpy as np
 
 from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray, TextArray
-from ionocast.gnss.geodesy import to_cartesian_m
+from ionocast.gnss.geodesy import directions_deg, local_frames, to_cartesian_m
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.ranging import directions_deg, local_frames
 from ionocast.gnss.signals import L1_HZ
 from ionocast.gnss.troposphere import hopfield_delay_m
 from ionocast.sbas.grid import Grid
 from ionocast.user.interpolation import Corrections, Outcome, correct_rays
-from ionocast.user.positioning import range_weights
+from ionocast.user.least_squares import propagated_m2, range_weights
 from ionocast.user.protection import (
     ASSUMED_ORBIT_CLOCK_SIGMA_M,
     levels_m,
@@ -51,7 +50,7 @@ class Weighting(StrEnum):
 
 
 @dataclass(frozen=True)
-class Receiver:
+class ReceiverSettings:
     """How the fixes were made. The correction and its protection levels hold only if this is true."""
 
     klobuchar_applied: bool
@@ -81,7 +80,7 @@ class PositionCorrections(Columns):
     vpl_m: FloatArray
 
 
-def correct_fixes(grid: Grid, orbits: Orbits, fixes: FinishedFixes, receiver: Receiver) -> PositionCorrections:
+def correct_fixes(grid: Grid, orbits: Orbits, fixes: FinishedFixes, receiver: ReceiverSettings) -> PositionCorrections:
     """A fix is corrected only if every one of its satellites is: it is too late to leave one out."""
     used = fixes.sat > 0
     fix, sat = np.nonzero(used)[0], fixes.sat[used]
@@ -125,7 +124,7 @@ def correct_fixes(grid: Grid, orbits: Orbits, fixes: FinishedFixes, receiver: Re
 
     # The receiver's weights are not the best ones, so the covariance is propagated through them and not inverted
     variance_m2 = table(range_variance_m2(ray[3], rays.sigma_uire_m, receiver.orbit_clock_sigma_m))
-    hpl_m, vpl_m = levels_m((weights * variance_m2[:, None]) @ weights.swapaxes(1, 2))
+    hpl_m, vpl_m = levels_m(propagated_m2(weights, variance_m2))
     shift_m = -(weights @ table(delay_m)[..., None])[..., 0]
     return PositionCorrections(
         np.where(culprit.any(1), np.array(list(failures))[first], ""), culprit & used, shift_m, hpl_m, vpl_m

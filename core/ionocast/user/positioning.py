@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
-from ionocast.gnss.geodesy import to_geodetic
+from ionocast.arrays import Columns, FloatArray, IntArray
+from ionocast.gnss.geodesy import directions_deg, local_frames, to_geodetic
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.ranging import directions_deg, flight_range_m, local_frames
+from ionocast.gnss.ranging import flight_range_m
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
 from ionocast.gnss.troposphere import hopfield_delay_m
+from ionocast.user.least_squares import by_epoch, design_matrix, projection
 from ionocast.user.ranges import Ranges
 
 _ROUGH_STEPS = 5  # from the Earth's centre to within metres, before elevations mean anything
 _FINE_STEPS = 3
 _SETTLED_M = 0.01
-_WORST_CONDITION = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +33,6 @@ def satellite_states_m(ranges: Ranges, orbits: Orbits) -> tuple[FloatArray, Floa
     sent_s = ranges.gps_s - ranges.code_m / SPEED_OF_LIGHT_M_S
     clock_s = orbits.clocks_s(ranges.sat, sent_s)
     return orbits.positions_m(ranges.sat, sent_s - np.nan_to_num(clock_s)), SPEED_OF_LIGHT_M_S * clock_s
-
-
-def range_weights(sat: IntArray, sigma_m: FloatArray, directions: FloatArray) -> FloatArray:
-    """The matrix that turns range errors into position errors, for each fix; NaN where the geometry gives no position.
-
-    Arguments have a row for each fix and a column for each satellite, with an infinite or NaN sigma where there is
-    none. `directions` are unit vectors towards the satellites; the result's three rows follow their axes.
-    """
-    return _solver(_design(sat, directions), sigma_m)[:, :3]
 
 
 def solve_positions(
@@ -78,8 +69,8 @@ def solve_positions(
             used = filled & (elevation_deg >= mask_deg)
             if troposphere:
                 miss_m -= hopfield_delay_m(height_m[:, None], elevation_deg)
-        design = _design(sat, offset_m / np.linalg.norm(offset_m, axis=-1, keepdims=True))
-        change_m = _solver(design, np.where(used, sigma_m[table], np.inf)) @ miss_m[..., None]
+        design = design_matrix(sat, offset_m / np.linalg.norm(offset_m, axis=-1, keepdims=True))
+        change_m = projection(design, np.where(used, sigma_m[table], np.inf)) @ miss_m[..., None]
         solved &= np.isfinite(change_m[:, 0, 0])
         position_m[solved] += change_m[solved, :3, 0]
 
@@ -93,31 +84,3 @@ def local_errors_m(positions: Positions, true_position_m: FloatArray) -> FloatAr
     """East, north and up of each position from the true one."""
     lat_deg, lon_deg, _ = to_geodetic(true_position_m)
     return np.asarray((positions.position_m - true_position_m) @ local_frames(lat_deg, lon_deg).T)
-
-
-def by_epoch(gps_s: FloatArray) -> tuple[FloatArray, IntArray, BoolArray]:
-    """The distinct times, a table of row numbers with a line for each, and which of its cells are more than padding."""
-    order = np.argsort(gps_s, kind="stable")
-    epochs_s, firsts, counts = np.unique(gps_s[order], return_index=True, return_counts=True)
-    places = np.arange(counts.max())
-    filled = places < counts[:, None]
-    return epochs_s, order[firsts[:, None] + places * filled], filled
-
-
-def _design(sat: IntArray, directions: FloatArray) -> FloatArray:
-    system = sat // 100
-    return np.concatenate([-directions, system[..., None] == np.unique(system)], axis=-1)
-
-
-def _solver(design: FloatArray, sigma_m: FloatArray) -> FloatArray:
-    used = np.isfinite(sigma_m)
-    design = np.where(used[..., None], design, 0.0)
-    weighted = np.swapaxes(design / np.where(used, sigma_m, 1.0)[..., None] ** 2, -1, -2)
-    normal = weighted @ design
-    clocks = np.arange(3, design.shape[-1])
-    absent = normal[:, clocks, clocks] == 0  # a system with no satellite in this fix has no clock to solve for
-    normal[:, clocks, clocks] += absent * weighted[:, 3:].sum((1, 2))[:, None]
-    strengths = np.linalg.eigvalsh(normal)
-    weak = strengths[:, 0] * _WORST_CONDITION <= strengths[:, -1]
-    normal[weak] = np.eye(design.shape[-1])
-    return np.where(weak[:, None, None], np.nan, np.linalg.solve(normal, weighted))

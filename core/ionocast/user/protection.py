@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
+from ionocast.gnss.geodesy import unit_vectors
+from ionocast.user.least_squares import by_epoch, design_matrix, projection, propagated_m2
 
 _VERTICAL_SIGMAS, _HORIZONTAL_SIGMAS = 5.33, 6.0  # precision approach
 ASSUMED_ORBIT_CLOCK_SIGMA_M = 0.684  # UDREI 4; ionocast provides no orbit and clock bound
@@ -58,17 +60,17 @@ def protection_levels(
     fixes = int(fix.max(initial=-1)) + 1 if fixes is None else fixes
     range_error_m = np.zeros(len(fix)) if range_error_m is None else range_error_m
     used = np.isfinite(variance_m2 + range_error_m + azimuth_deg + elevation_deg)
-    fix, weight = fix[used], 1 / variance_m2[used]
-    azimuth, elevation = np.radians(azimuth_deg[used], dtype=float), np.radians(elevation_deg[used], dtype=float)
-    level = np.cos(elevation)
-    rows = np.array([-level * np.sin(azimuth), -level * np.cos(azimuth), -np.sin(elevation), np.ones(len(fix))])
-    normal = np.array([[np.bincount(fix, weight * a * b, fixes) for a in rows] for b in rows], float).T
-    right = np.array([np.bincount(fix, weight * a * range_error_m[used], fixes) for a in rows]).T
-    satellites = np.bincount(fix, minlength=fixes)
-    solvable = (satellites >= 4) & (np.linalg.det(normal) > 1e-12 * normal[:, 3, 3] ** 4)
-    covariance = np.full((fixes, 4, 4), np.nan)
-    covariance[solvable] = np.linalg.inv(normal[solvable])
-    return Protection(satellites, *levels_m(covariance), np.einsum("fij,fj->fi", covariance, right))
+    satellites = np.bincount(fix[used], minlength=fixes)
+    covariance_m2, error_m = np.full((fixes, 3, 3), np.nan), np.full((fixes, 4), np.nan)
+    if used.any():
+        solved, table, filled = by_epoch(fix[used].astype(float))
+        solved, table = solved.astype(int), np.flatnonzero(used)[table]
+        directions = unit_vectors(elevation_deg.astype(float), 90 - azimuth_deg.astype(float))[table]
+        design = design_matrix(np.zeros_like(table), directions)
+        weights = projection(design, np.where(filled, np.sqrt(variance_m2[table]), np.inf))
+        covariance_m2[solved] = propagated_m2(weights[:, :3], variance_m2[table])
+        error_m[solved] = (weights[:, :4] @ range_error_m[table][..., None])[..., 0]
+    return Protection(satellites, *levels_m(covariance_m2), error_m)
 
 
 def levels_m(covariance_m2: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -7,7 +7,7 @@ import numpy as np
 from ionocast.arrays import Columns, FloatArray, IntArray
 from ionocast.gnss.observations import Observations
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import SATELLITE_SLOTS, System
+from ionocast.gnss.satellites import SATELLITE_SLOTS, System, system_of
 from ionocast.gnss.signals import L1_HZ, SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz, signal_id
 
 # The two bands to which each system's clock and group delay refer, with their codes best first
@@ -53,14 +53,14 @@ def ionosphere_free_ranges(observations: Observations, orbits: Orbits) -> Ranges
     _, in_first, in_second = np.intersect1d(one, two, assume_unique=True, return_indices=True)
     first, second = first[in_first], second[in_second]
     # In the other systems the combination cancels the group delay
-    first_m = first.code_m - np.where(first.sat // 100 == System.BEIDOU, group_delays_m(first, orbits), 0)
+    first_m = first.code_m - np.where(system_of(first.sat) == System.BEIDOU, group_delays_m(first, orbits), 0)
     code_m = first_m + (first_m - second.code_m) / ((first.frequency_hz / second.frequency_hz) ** 2 - 1)
     return Ranges(first.gps_s, first.sat, code_m, np.full(len(first), np.inf))
 
 
 def first_frequency_hz(sat: IntArray, orbits: Orbits) -> FloatArray:
     """The carrier of a single-frequency receiver. Not knowing a GLONASS channel changes a delay by under 0.5 %."""
-    signal = np.where(sat // 100 == System.BEIDOU, signal_id("2I"), signal_id("1C"))
+    signal = np.where(system_of(sat) == System.BEIDOU, signal_id("2I"), signal_id("1C"))
     channel = orbits.glonass_channels(sat)
     return frequency_hz(sat, signal, np.where(channel == UNKNOWN_CHANNEL, 0, channel))
 
@@ -75,7 +75,7 @@ def _band(observations: Observations, orbits: Orbits, which: int) -> Ranges:
     for system, bands in _BANDS.items():
         for rank, name in enumerate(bands[which].split(), 1):
             ranks[system, signal_id(name)] = rank
-    rank_of_row = ranks[observations.sat // 100, observations.signal]
+    rank_of_row = ranks[system_of(observations.sat), observations.signal]
     rows = np.flatnonzero((rank_of_row > 0) & (observations.code_m > 0))
     kept = observations[rows[np.lexsort((rank_of_row[rows], observations.sat[rows], observations.gps_s[rows]))]]
     kept = kept[(np.diff(kept.sat, prepend=0) != 0) | (np.diff(kept.gps_s, prepend=0) != 0)]

@@ -9,10 +9,9 @@ import numpy as np
 
 from ionocast.arrays import BoolArray, FloatArray
 from ionocast.errors import InputError
-from ionocast.gnss.geodesy import chords_km, to_geodetic, unit_vectors
+from ionocast.gnss.geodesy import chords_km, directions_deg, local_frames, to_geodetic, unit_vectors
 from ionocast.gnss.observations import Observations, Recording
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.ranging import directions_deg, local_frames
 from ionocast.gnss.satellites import System
 from ionocast.gnss.shell import obliquity
 from ionocast.gnss.signals import L1_HZ, SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz

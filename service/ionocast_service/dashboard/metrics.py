@@ -6,9 +6,9 @@ import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ionocast.integrity.status import Health, Reading
-from ionocast.integrity.summary import figures
-from ionocast.integrity.tally import Region
+from ionocast.monitoring.status import Health, Reading
+from ionocast.monitoring.summary import figures
+from ionocast.monitoring.tally import Region
 from ionocast.products import StationState
 from ionocast.store import Heartbeat
 

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from ionocast.integrity.statistics import Window
-from ionocast.integrity.status import StationStatus
+from ionocast.monitoring.statistics import Window
+from ionocast.monitoring.status import StationStatus
 from ionocast.products import Event
 from ionocast.store import Source
 from ionocast_service.replies import Reply, StatusWord

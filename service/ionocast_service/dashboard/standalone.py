@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ionocast.errors import InputError
-from ionocast.integrity.run_report import FORMAT_VERSION, PLOTS_FILE, REPORT_FILE
-from ionocast.integrity.summary import Json, describe
-from ionocast.integrity.tally import Tally
+from ionocast.monitoring.run_report import FORMAT_VERSION, PLOTS_FILE, REPORT_FILE
+from ionocast.monitoring.summary import Json, describe
+from ionocast.monitoring.tally import Tally
 from ionocast.products import Scores
 from ionocast_service.dashboard.page import BASE_POLICY, page, plotly_script, static_text
 

@@ -144,13 +144,13 @@ def _fields(result: Correction, ray: Ray) -> dict[str, object]:
 
 
 async def _grid_and_time(service: Service, at_gps_s: float | None) -> tuple[Grid, float, dict[str, object]]:
-    feed = service.feed
-    entry = await feed.entry_at(at_gps_s)
-    now_gps_s = await feed.confirm()
+    grids = service.grids
+    entry = await grids.entry_at(at_gps_s)
+    now_gps_s = await grids.confirm()
     # The data's time can be a moment ahead of the clock
     gps_s = max(now_gps_s, entry.gps_s) if at_gps_s is None else at_gps_s
     expired = now_gps_s > entry.grid.valid_until_gps_s
-    return entry.grid, gps_s, {**_identity(entry.grid), "gps_s": gps_s, "source": feed.source, "expired": expired}
+    return entry.grid, gps_s, {**_identity(entry.grid), "gps_s": gps_s, "source": grids.source, "expired": expired}
 
 
 @functools.lru_cache(maxsize=4)

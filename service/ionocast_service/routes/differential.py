@@ -17,7 +17,8 @@ from ionocast.tec.rays import StationRays
 from ionocast.user.differential import LONGEST_SIDE_M, by_distance, enclosing_triangle, newest_corrections, plane_tec
 from ionocast_service.dependencies import NowGpsS, ServiceDep
 from ionocast_service.parameters import Latitude, Longitude
-from ionocast_service.position_domain import Height, Reply, SharedOrbits
+from ionocast_service.position_domain import Height, SharedOrbits
+from ionocast_service.replies import Reply
 
 router = APIRouter(tags=["position domain"])
 
@@ -97,7 +98,7 @@ async def differential(
     max_age_s: Annotated[float, Query(gt=0, le=600, description="Older observations are not used.")] = 90.0,
 ) -> DifferentialReply:
     """Stations that the estimator has set aside are never used."""
-    update = await service.feed.update()
+    update = await service.grids.update()
     set_aside = {station.name for station in update.stations if station.state == StationState.SET_ASIDE}
     stations = [
         station
@@ -111,7 +112,7 @@ async def differential(
         plane = _plane(stations, user_m, orbits, now_gps_s, 1000 * max_side_km, update)
         return DifferentialReply.model_validate(
             {"status": "unavailable" if isinstance(reference, str) and isinstance(plane, str) else "unbounded"}
-            | {"source": service.feed.source}
+            | {"source": service.grids.source}
             | _or_reason("reference", reference)
             | _or_reason("plane", plane)
         )

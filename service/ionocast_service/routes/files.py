@@ -11,7 +11,7 @@ from starlette.responses import Response
 
 from ionocast.formats.bias_files import bias_sinex_text
 from ionocast.formats.ionex_writer import ionex_text
-from ionocast.formats.sbas_logs import Stamped, ems_text, sbs_text, stamped_messages
+from ionocast.formats.sbas.logs import Stamped, ems_text, sbs_text, stamped_messages
 from ionocast.gnss.biases import CodeBiases
 from ionocast.products import Update
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
@@ -20,7 +20,7 @@ from ionocast_service.documents import Document, documented
 from ionocast_service.parameters import AtQuery
 from ionocast_service.refusals import Refusal, nothing_monitored
 from ionocast_service.service import Service
-from ionocast_service.vtec_mounts import frame_at
+from ionocast_service.streaming.vtec_mounts import frame_at
 
 _TEXT, _BINARY = "text/plain", "application/octet-stream"
 
@@ -56,7 +56,7 @@ async def maps(span: SpanDep, service: ServiceDep) -> Response:
     """The grid in force, or with `from` or `to`, the grids of that span. Alerts are applied."""
     if span.asked:
         return await _maps_between(service, span)
-    update, grid = await service.feed.update_at(None), await service.feed.grid_at(None)
+    update, grid = await service.grids.update_at(None), await service.grids.grid_at(None)
     if not len(grid.givei):
         raise nothing_monitored()
     return _latest_map(grid, update)
@@ -93,7 +93,7 @@ async def vtec(
 @router.get("/v1/biases.bia", summary="Code biases", **documented(_TEXT, "Bias-SINEX 1.00."))
 async def biases(service: ServiceDep, at: AtQuery = None) -> Response:
     """The differential code biases of satellites and stations, as the filter has them."""
-    return _bias_sinex(await service.feed.update_at(at))
+    return _bias_sinex(await service.grids.update_at(at))
 
 
 @functools.lru_cache(maxsize=2)

@@ -17,8 +17,8 @@ from ionocast.sbas.grid import Grid
 from ionocast.user.interpolation import Outcome, correct_rays
 from ionocast_service.dependencies import CurrentGrid, NowGpsS, ServiceDep
 from ionocast_service.parameters import Azimuth, BboxQuery, Elevation, FrequencyMhz, Latitude, Longitude
-from ionocast_service.position_domain import Reply
 from ionocast_service.refusals import Refusal
+from ionocast_service.replies import Reply
 
 router = APIRouter(tags=["climatology"])
 
@@ -85,7 +85,7 @@ async def fill(
     return FillReply(
         sequence=grid.sequence,
         valid_until_gps_s=grid.valid_until_gps_s,
-        source=service.feed.source,
+        source=service.grids.source,
         model=model,
         scheme=scheme,
         points=points,
@@ -115,7 +115,7 @@ async def filled_correction(
         {
             "sequence": grid.sequence,
             "valid_until_gps_s": grid.valid_until_gps_s,
-            "source": service.feed.source,
+            "source": service.grids.source,
             "status": "unbounded" if unmonitored else outcome.name.lower(),
             "slant_delay_m": delay_m[0] if np.isfinite(delay_m[0]) else None,
             "sigma_uire_m": ray.sigma_uire_m[0] if ray.ok[0] else None,

@@ -56,9 +56,9 @@ class GridReply(FromGrid):
 @router.get("/v1/grid", summary="The grid", response_model=GridReply, responses=NOT_MODIFIED)
 async def grid(query: Annotated[GridQuery, Query()], service: ServiceDep) -> Response:
     """The grid in force, with every alert applied. Poll it with If-None-Match."""
-    feed = service.feed
-    chosen = (await feed.entry_at(query.at)).grid
-    return _document(chosen, query.bbox, feed.source, query.at is not None and feed.has_expired(chosen))
+    grids = service.grids
+    chosen = (await grids.entry_at(query.at)).grid
+    return _document(chosen, query.bbox, grids.source, query.at is not None and grids.has_expired(chosen))
 
 
 @functools.lru_cache(maxsize=256)
@@ -72,7 +72,7 @@ def _document(grid: Grid, bbox: Bbox | None, source: Source, expired: bool) -> D
 )
 async def geojson(chosen: GridAt, service: ServiceDep, bbox: BboxQuery = None) -> Response:
     """Each feature's properties are those of a point of /v1/grid."""
-    return _geojson(chosen, bbox, service.feed.source, service.feed.has_expired(chosen))
+    return _geojson(chosen, bbox, service.grids.source, service.grids.has_expired(chosen))
 
 
 @functools.lru_cache(maxsize=16)

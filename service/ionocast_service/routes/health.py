@@ -42,7 +42,7 @@ async def readyz(grid: CurrentGrid, now_gps_s: NowGpsS, service: ServiceDep) -> 
     if not monitored_points:
         raise nothing_monitored()
     return Ready(
-        source=service.feed.source,
+        source=service.grids.source,
         sequence=grid.sequence,
         revision=grid.revision,
         age_s=round(now_gps_s - grid.gps_s, 1),

@@ -6,7 +6,7 @@ from fastapi import APIRouter
 from prometheus_client import generate_latest
 from starlette.responses import PlainTextResponse
 
-from ionocast.integrity.status import Reading
+from ionocast.monitoring.status import Reading
 from ionocast.store import StoreError
 from ionocast_service.dashboard.metrics import ServiceMetrics
 from ionocast_service.dependencies import OPERATOR, ServiceDep
@@ -19,7 +19,7 @@ router = APIRouter(tags=["operators"], dependencies=[OPERATOR])
 async def metrics(service: ServiceDep) -> PlainTextResponse:
     """The grid, integrity, every station and every worker. Without Redis, only `ionocast_store_up 0`."""
     try:
-        await service.feed.confirm()
+        await service.grids.confirm()
         reading = await Reading.of(service.store)
     except (Refusal, StoreError):
         reading = None

@@ -45,14 +45,14 @@ class ModelReply(Reply):
 @router.get("/v1/model", summary="Harmonic coefficients", response_model=ModelReply, responses=NOT_MODIFIED)
 async def coefficients(service: ServiceDep, at: AtQuery = None) -> Response:
     """The model behind the grid. `ionocast.model.vtec_map.VtecMap` evaluates it."""
-    update = await service.feed.update_at(at)
+    update = await service.grids.update_at(at)
     model = update.model
     degrees, orders = harmonic_terms(model.degree, model.order)
     shells = zip(model.shell_heights_m, model.coefficients_tecu.tolist(), strict=True)
     reply = ModelReply(
         sequence=update.grid.sequence,
-        source=service.feed.source,
-        expired=service.feed.has_expired(update.grid),
+        source=service.grids.source,
+        expired=service.grids.has_expired(update.grid),
         gps_s=model.gps_s,
         degree=model.degree,
         order=model.order,

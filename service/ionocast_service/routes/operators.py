@@ -8,11 +8,11 @@ from fastapi import APIRouter, Query
 from starlette.responses import Response
 
 from ionocast.gnss.orbits import Orbits
-from ionocast.integrity.availability import Availability
-from ionocast.integrity.scene import scene
-from ionocast.integrity.statistics import Window, read_events, read_periods
-from ionocast.integrity.status import Reading, ServiceStatus
-from ionocast.integrity.summary import Json, summarise
+from ionocast.monitoring.availability import Availability
+from ionocast.monitoring.scene import scene
+from ionocast.monitoring.statistics import Window, read_events, read_periods
+from ionocast.monitoring.status import Reading, ServiceStatus
+from ionocast.monitoring.summary import Json, summarise
 from ionocast.sbas.grid import GRID_TIMEOUT_S
 from ionocast.store import Entry
 from ionocast_service.dashboard import replies
@@ -67,14 +67,14 @@ async def events(
     """Alerts, storms, stations set aside or taken back, and steps in biases."""
     async with service.long_jobs:
         found = [event for event in await read_events(service.store, window, now_gps_s) if kind in (None, event.kind)]
-    return replies.EventsReply(source=service.feed.source, total=len(found), events=found[:limit])
+    return replies.EventsReply(source=service.grids.source, total=len(found), events=found[:limit])
 
 
 @router.get("/v1/scene", summary="The dashboard's map", response_model=replies.SceneReply)
 async def map_scene(service: ServiceDep, at: AtQuery = None) -> Response:
     """The grid in force with its GIVE terms and ROTI, the pierce points, the stations and the magnetic equator."""
-    grid = await service.feed.grid_at(at)
-    update = await service.feed.update_at(grid.gps_s)
+    grid = await service.grids.grid_at(at)
+    update = await service.grids.update_at(grid.gps_s)
     return _reply(service, scene(update, grid))
 
 
@@ -86,7 +86,7 @@ async def availability(
     gps_s = now_gps_s if at is None else at
     async with service.long_jobs:
         if window is None:
-            entries = [await service.feed.entry_at(at)]
+            entries = [await service.grids.entry_at(at)]
             epochs_gps_s = [max(gps_s, entries[0].gps_s)]
         else:
             entries, epochs_gps_s = await _window_epochs(service, window, min(gps_s, now_gps_s))
@@ -111,4 +111,4 @@ def _count(entries: list[Entry], epochs_gps_s: list[float], shares: list[Orbits]
 
 
 def _reply(service: Service, fields: Json) -> Response:
-    return Response(to_json({"source": service.feed.source} | fields), media_type="application/json")
+    return Response(to_json({"source": service.grids.source} | fields), media_type="application/json")

@@ -8,10 +8,11 @@ from fastapi import APIRouter
 from pydantic import Field, field_validator
 
 from ionocast.gnss.satellites import satellite_id
-from ionocast.user.position_correction import REASONS, FinishedFixes, Receiver, Weighting, correct_fixes
+from ionocast.user.position_correction import REASONS, FinishedFixes, ReceiverSettings, Weighting, correct_fixes
 from ionocast_service.dependencies import NowGpsS, ServiceDep
 from ionocast_service.parameters import GpsTime, Latitude, Longitude, RequestModel
-from ionocast_service.position_domain import Height, Reply, SharedOrbits
+from ionocast_service.position_domain import Height, SharedOrbits
+from ionocast_service.replies import Reply
 
 router = APIRouter(tags=["position domain"])
 
@@ -71,8 +72,8 @@ async def position_correction(
     fix: FixRequest, service: ServiceDep, now_gps_s: NowGpsS, orbits: SharedOrbits
 ) -> PositionReply:
     """The correction is exact for a least-squares fix with the stated weights and one clock for each system."""
-    grid, gps_s = await service.feed.grid_at(fix.at), now_gps_s if fix.at is None else fix.at
-    receiver = Receiver(fix.klobuchar_applied, fix.weighting, service.config.pipeline.orbit_clock_sigma_m)
+    grid, gps_s = await service.grids.grid_at(fix.at), now_gps_s if fix.at is None else fix.at
+    receiver = ReceiverSettings(fix.klobuchar_applied, fix.weighting, service.config.pipeline.orbit_clock_sigma_m)
     sat = np.array([[satellite_id(name) for name in fix.satellites]])
     fixes = FinishedFixes(
         np.array([gps_s]), np.array([fix.lat_deg]), np.array([fix.lon_deg]), np.array([fix.height_m]), sat
@@ -88,7 +89,7 @@ async def position_correction(
         gps_s=gps_s,
         sequence=grid.sequence,
         revision=grid.revision,
-        source=service.feed.source,
+        source=service.grids.source,
     )
     if not reason:
         reply.east_m, reply.north_m, reply.up_m = result.east_north_up_m[0].round(4).tolist()

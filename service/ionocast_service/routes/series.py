@@ -48,7 +48,7 @@ async def series(lat_deg: Latitude, lon_deg: Longitude, span: SpanDep, service: 
     """The grid point nearest to a place, at each update and at each alert that changed it."""
     async with service.long_jobs:
         entries = await service.store.journal.between(span.start_gps_s, span.end_gps_s)
-        return await asyncio.to_thread(_document, entries, lat_deg, lon_deg, service.feed.source)
+        return await asyncio.to_thread(_document, entries, lat_deg, lon_deg, service.grids.source)
 
 
 def _document(entries: list[Entry], lat_deg: float, lon_deg: float, source: Source) -> Document:

@@ -7,9 +7,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query, WebSocket, WebSocketDisconnect
 
 from ionocast_service.dependencies import ServiceDep
-from ionocast_service.gate import client_address
+from ionocast_service.guards.gate import client_address
 from ionocast_service.parameters import BboxQuery
-from ionocast_service.subscription import Subscription
+from ionocast_service.streaming.subscription import Subscription
 
 router = APIRouter()
 

@@ -15,7 +15,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from ionocast.errors import StoredDataError
-from ionocast.formats.product_files import DRAFT_PREFIX, write_products
+from ionocast.files.products import write_products
+from ionocast.files.writing import DRAFT_PREFIX, write_whole
 from ionocast.gnss.time import to_iso
 from ionocast.packing import pack, unpack
 from ionocast.products import Alert, Update
@@ -71,13 +72,7 @@ class Archive:
 
     def _spool(self, path: Path, product: Update | Alert) -> None:
         self._day_ended |= not path.parent.exists()
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_suffix(".partial")
-        with partial.open("wb") as file:
-            file.write(pack(product))
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        write_whole({path: pack(product)})
         self._changed_s = time.monotonic()
 
     def refresh(self, *, at_once: bool = False) -> None:
@@ -92,7 +87,7 @@ class Archive:
             spools = sorted(self._folder.glob(f"*/{_SPOOL}"))
             for spool in spools:
                 for draft in spool.parent.glob(f"{DRAFT_PREFIX}*"):  # left by a worker that was killed
-                    shutil.rmtree(draft)
+                    (shutil.rmtree if draft.is_dir() else Path.unlink)(draft)
                 write_products(spool.parent, _read_spool(spool))
                 if spool != spools[-1]:
                     shutil.rmtree(spool.rename(spool.with_name(".done")))  # never half a spool

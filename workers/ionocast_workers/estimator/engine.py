@@ -106,7 +106,7 @@ class Engine:
             self.pipeline.add(replace(batch, rays=Rays.empty(), until_gps_s=self.pipeline.gps_s, problem=problem))
 
     def look_at_clock(self, clock: Clock, wall_s: float, *, caught_up: bool) -> None:
-        """Work out which epochs are due, unless the feed marks them."""
+        """Work out which epochs are due, unless the replay marks them."""
         if not clock.marked:
             due_s = self._closer.due_gps_s(self.pipeline.gps_s, clock.now_gps_s(), wall_s, caught_up=caught_up)
             self.due_gps_s = max(self.due_gps_s, due_s)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ionocast.formats.bias_files import read_biases
+from ionocast.files.reading import read_biases
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.time import DAY_S, from_calendar
 

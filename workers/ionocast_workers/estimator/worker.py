@@ -9,14 +9,14 @@ from functools import partial
 
 from ionocast.config.loader import Config
 from ionocast.errors import IonocastError
-from ionocast.formats.bias_files import read_biases
+from ionocast.files.reading import read_biases
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.time import to_iso
-from ionocast.integrity.statistics import samples
+from ionocast.monitoring.statistics import samples
 from ionocast.products import Alert, Update
 from ionocast.store import (
     ESTIMATOR_LEASE,
-    FEED_LEASE,
+    REPLAY_LEASE,
     STREAM_START,
     Checkpoint,
     Clock,
@@ -37,7 +37,7 @@ from ionocast_workers.estimator import priors
 from ionocast_workers.estimator.archive import Archive, products_folder
 from ionocast_workers.estimator.engine import AfreshError, Engine
 from ionocast_workers.estimator.numbering import Numbering
-from ionocast_workers.running import Patience, pause
+from ionocast_workers.running import StoreRetry, pause
 
 _READ_COUNT = 1000
 _TICK_S = 0.5
@@ -51,15 +51,15 @@ async def run_estimator(config: Config, stop: asyncio.Event) -> None:
     configured = read_biases(*config.estimator.biases) if config.estimator.biases else CodeBiases.empty()
     async with open_store(config.store) as store:
         with suppress(StoreError):  # only raised when Redis is away and the worker has been told to stop
-            await Estimator(config, store, stop, configured).run()
+            await EstimatorWorker(config, store, stop, configured).run()
 
 
-class Estimator:
+class EstimatorWorker:
     """Any number may run; one is active."""
 
     def __init__(self, config: Config, store: Store, stop: asyncio.Event, configured_biases: CodeBiases) -> None:
         self._config, self._store, self._stop, self._configured_biases = config, store, stop, configured_biases
-        self._patiently = Patience(store, stop)
+        self._patiently = StoreRetry(store, stop)
         self._name = worker_name("estimator")
         self._counters = Counter(dict.fromkeys(_COUNTERS, 0))
         self._gauges: dict[str, float] = {}
@@ -94,7 +94,7 @@ class Estimator:
         store = self._store
         if not self._config.ingest.streams or (await store.clock.read()).source == Source.LIVE:
             return
-        if not await store.leases.holders([FEED_LEASE]):
+        if not await store.leases.holders([REPLAY_LEASE]):
             _log.info("stations are configured and no replay is running: dropping the last replay's history")
             await store.start_over(Clock())
 

@@ -15,7 +15,7 @@ from urllib.parse import SplitResult, quote, urlsplit
 
 from ionocast.config.ingest import DEFAULT_PORTS, Access, IngestSettings
 from ionocast.errors import InputError
-from ionocast.formats.ntrip_reply import RefusedError, Reply, ReplyError, request
+from ionocast.formats.ntrip.client import CasterRefusedError, CasterReply, ReplyError, request
 
 _READ_BYTES = 1 << 16
 _LARGEST_TABLE_BYTES = 32 << 20
@@ -39,7 +39,7 @@ async def receive(
     url: str, access: Access, silence_s: float, gga: Callable[[], bytes] = bytes, *, table: bool = False
 ) -> AsyncGenerator[bytes, None]:
     """The body of one connection, as it comes. Every failure is an InputError that gives the cause."""
-    parts, reply, login = urlsplit(url), Reply(), (access.user, access.password())
+    parts, reply, login = urlsplit(url), CasterReply(), (access.user, access.password())
     plain, reporting, has_body = parts.scheme == "tcp", None, False
     try:
         async with _connected(parts, access, silence_s) as (reader, writer):
@@ -52,7 +52,7 @@ async def receive(
                         return
                 data = data if plain else reply.feed(data)
                 if reply.is_table and not table:
-                    raise RefusedError("the mount point is unknown or offline: the caster sent its source table")
+                    raise CasterRefusedError("the mount point is unknown or offline: the caster sent its source table")
                 if reply.accepted and not reporting:
                     reporting = asyncio.create_task(_report_position(writer, gga))
                 if data:
@@ -81,7 +81,7 @@ async def _connected(
     except TimeoutError:
         raise
     except ssl.SSLCertVerificationError as error:
-        raise RefusedError(f"the caster's certificate is not trusted: {error.verify_message}") from None
+        raise CasterRefusedError(f"the caster's certificate is not trusted: {error.verify_message}") from None
     except (OSError, UnicodeError) as error:
         raise InputError(f"the connection failed: {_cause(error)}") from None
     finally:
@@ -146,7 +146,7 @@ async def keep_receiving(
                         began_s = clock()
                         tell(LinkState.STREAMING, "")
                     take(piece)
-        except RefusedError as error:
+        except CasterRefusedError as error:
             state, reason = LinkState.REFUSED, str(error)
         except InputError as error:
             reason = str(error)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ionocast.config.ingest import StationSettings
-from ionocast.formats.ntrip_reply import gga_sentence
+from ionocast.formats.ntrip.client import gga_sentence
 from ionocast.formats.rtcm.continuity import Continuity
 from ionocast.formats.rtcm.decoder import StreamDecoder
 from ionocast.gnss.observations import Observations, Station
@@ -38,14 +38,14 @@ class Handover:
 
 
 @dataclass(frozen=True, eq=False)
-class Tracked:
+class TrackedBatch:
     """A station's next rays, and its packed Handover as of them."""
 
     batch: StationRays
     handover: bytes
 
 
-class StationFeed:
+class StationStream:
     """Bytes are only collected as they come. Decoding and tracking go by batches, which costs far less."""
 
     def __init__(self, settings: StationSettings, channels: dict[int, int], handover: Handover | None = None) -> None:
@@ -102,7 +102,7 @@ class StationFeed:
             self._epoch_timeout_s = math.inf
             self._keep(self.decoder.close_epochs())
 
-    def track(self, orbits: Orbits, *, last: bool = False) -> Tracked | None:
+    def track(self, orbits: Orbits, *, last: bool = False) -> TrackedBatch | None:
         """The rays so far, if the observations have reached another thinned epoch or this is the last call."""
         if not self._untracked:
             return None
@@ -116,7 +116,7 @@ class StationFeed:
             self._say(logging.WARNING, batch.problem)
         self._problem = batch.problem
         self.decoder.counts.update(rays=len(batch.rays), slips=batch.slips)
-        return Tracked(batch, pack(Handover(self.decoder.station, self._tracker.state, self.decoder.continuity)))
+        return TrackedBatch(batch, pack(Handover(self.decoder.station, self._tracker.state, self.decoder.continuity)))
 
     def health(self, worker: str, now_gps_s: float) -> LinkHealth:
         """It follows the age of the data, not the state of the socket."""

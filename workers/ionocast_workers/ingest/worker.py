@@ -14,8 +14,8 @@ from ionocast.tec.rays import StationRays
 from ionocast_workers.ingest.client import keep_receiving, receive, tls_context
 from ionocast_workers.ingest.ephemerides import CommonOrbits
 from ionocast_workers.ingest.sharing import ROLE, Share
-from ionocast_workers.ingest.station import Handover, StationFeed
-from ionocast_workers.running import Patience, pause
+from ionocast_workers.ingest.station import Handover, StationStream
+from ionocast_workers.running import StoreRetry, pause
 
 _TICK_S = 0.1
 _UNSENT_EPOCHS = 40  # kept while Redis is away
@@ -40,47 +40,50 @@ class IngestWorker:
 
     def __init__(self, config: Config, store: Store, stop: asyncio.Event) -> None:
         self._settings, self._store, self._stop = config.ingest, store, stop
-        self._streams = {stream.name: stream for stream in config.ingest.streams}
-        self._share = Share(store, list(self._streams), config.ingest.lease_s)
+        self._configured = {stream.name: stream for stream in config.ingest.streams}
+        self._share = Share(store, list(self._configured), config.ingest.lease_s)
         self._common = CommonOrbits(store, self._share.worker)
-        self._patiently, self._clock = Patience(store, stop), Clock()
-        self._feeds: dict[str, StationFeed] = {}
+        self._patiently, self._clock = StoreRetry(store, stop), Clock()
+        self._streams: dict[str, StationStream] = {}
         self._connections: dict[str, asyncio.Task[None]] = {}
         self._failed: set[str] = set()
-        self._unsent: deque[StationRays] = deque(maxlen=_UNSENT_EPOCHS * len(self._streams))
+        self._unsent: deque[StationRays] = deque(maxlen=_UNSENT_EPOCHS * len(self._configured))
         self._unsaved: dict[str, bytes] = {}
-        self._working = asyncio.Lock()  # one pass over the feeds at a time
+        self._working = asyncio.Lock()  # one pass over the streams at a time
         self._counters: Counter[str] = Counter()
 
     async def run(self) -> None:
         """Until stopped; then send what is left and hand the stations on."""
         with suppress(StoreError):  # raised only once stopping
-            await self._patiently(lambda: self._store.stations.keep_only(self._streams))
+            await self._patiently(lambda: self._store.stations.keep_only(self._configured))
             await asyncio.gather(self._work_on(), self._share_on())
-            await self._hand_on(set(self._feeds))
+            await self._hand_on(set(self._streams))
             await self._share.leave()
 
     async def _work_on(self) -> None:
         while not await pause(self._stop, _TICK_S):
-            await self._work(self._feeds)
+            await self._work(self._streams)
 
     async def _work(self, names: Collection[str], *, last: bool = False) -> None:
         """Take these stations from bytes to rays in Redis."""
         async with self._working:
             with self._outage_counted():
                 self._clock = await self._store.clock.read()  # it jumps when a replay begins
-            feeds, now_gps_s = [self._feeds[name] for name in names if name in self._feeds], self._clock.now_gps_s()
-            for feed in feeds:
-                with self._fault_contained(feed):
-                    feed.decode(now_gps_s, self._common.orbits, last=last)
-            self._common.hear([orbits for feed in feeds if (orbits := feed.decoder.take_orbits())], now_gps_s)
+            streams, now_gps_s = (
+                [self._streams[name] for name in names if name in self._streams],
+                self._clock.now_gps_s(),
+            )
+            for stream in streams:
+                with self._fault_contained(stream):
+                    stream.decode(now_gps_s, self._common.orbits, last=last)
+            self._common.hear([orbits for stream in streams if (orbits := stream.decoder.take_orbits())], now_gps_s)
             with self._outage_counted():
                 await self._common.exchange()  # after decoding, since a replay shares orbits just before its bytes
-            for feed in feeds:
-                with self._fault_contained(feed):
-                    if tracked := feed.track(self._common.orbits, last=last):
+            for stream in streams:
+                with self._fault_contained(stream):
+                    if tracked := stream.track(self._common.orbits, last=last):
                         self._unsent.append(tracked.batch)
-                        self._unsaved[feed.settings.name] = tracked.handover
+                        self._unsaved[stream.settings.name] = tracked.handover
                         await asyncio.sleep(0)  # leases and sockets must not wait for hundreds of stations
             with self._outage_counted():
                 await self._send()
@@ -90,7 +93,7 @@ class IngestWorker:
             await self._store.rays.send(batches)
             self._unsent.clear()
             self._counters["rays"] += sum(len(batch.rays) for batch in batches)
-        if states := {name: state for name, state in self._unsaved.items() if name in self._feeds}:
+        if states := {name: state for name, state in self._unsaved.items() if name in self._streams}:
             await self._store.stations.save_states(states)
         self._unsaved.clear()
 
@@ -103,14 +106,14 @@ class IngestWorker:
             self._counters["store_errors"] += 1
 
     @contextmanager
-    def _fault_contained(self, feed: StationFeed) -> Iterator[None]:
+    def _fault_contained(self, stream: StationStream) -> Iterator[None]:
         """Whatever one station sends must not stop the others."""
         try:
             yield
         except Exception:
-            _log.exception("station %s: its stream could not be processed, and starts afresh", feed.settings.name)
+            _log.exception("station %s: its stream could not be processed, and starts afresh", stream.settings.name)
             self._counters["station_errors"] += 1
-            self._failed.add(feed.settings.name)
+            self._failed.add(stream.settings.name)
 
     async def _share_on(self) -> None:
         with suppress(StoreError):
@@ -119,28 +122,28 @@ class IngestWorker:
                 await pause(self._stop, min(self._settings.lease_s / 5, 2))
 
     async def _share_once(self) -> None:
-        worker, gauges = self._share.worker, {"stations": float(len(self._feeds))}
+        worker, gauges = self._share.worker, {"stations": float(len(self._streams))}
         await self._store.workers.beat(Heartbeat(worker, ROLE, dict(self._counters), gauges), self._settings.lease_s)
         await self._share.balance(self._hand_on)
         held, failed, self._failed = self._share.stations, self._failed, set()
-        self._drop((self._feeds.keys() - held) | failed)
-        new = sorted(held - self._feeds.keys())
+        self._drop((self._streams.keys() - held) | failed)
+        new = sorted(held - self._streams.keys())
         states = await self._store.stations.states([name for name in new if name not in failed])
         for name in new:
             self._start(name, states.get(name))
         now_gps_s = self._clock.now_gps_s()
-        await self._store.stations.report([feed.health(worker, now_gps_s) for feed in self._feeds.values()])
+        await self._store.stations.report([stream.health(worker, now_gps_s) for stream in self._streams.values()])
 
     def _start(self, name: str, state: bytes | None) -> None:
-        handover, stream, settings = None, self._streams[name], self._settings
+        handover, source, settings = None, self._configured[name], self._settings
         with suppress(StoredDataError):  # its arcs then begin anew
             handover = unpack(Handover, state) if state else None
-        self._feeds[name] = feed = StationFeed(stream, settings.channels, handover)
+        self._streams[name] = stream = StationStream(source, settings.channels, handover)
 
         def connect() -> AsyncGenerator[bytes, None]:
-            return receive(stream.url or "", stream, settings.silence_s, lambda: feed.gga(self._clock.now_gps_s()))
+            return receive(source.url or "", source, settings.silence_s, lambda: stream.gga(self._clock.now_gps_s()))
 
-        self._connections[name] = asyncio.create_task(keep_receiving(connect, settings, feed.take, feed.tell))
+        self._connections[name] = asyncio.create_task(keep_receiving(connect, settings, stream.take, stream.tell))
 
     async def _hand_on(self, names: set[str]) -> None:
         """Leave all that these stations have sent, and their states, in Redis."""
@@ -148,6 +151,6 @@ class IngestWorker:
         self._drop(names)
 
     def _drop(self, names: set[str]) -> None:
-        for name in names & self._feeds.keys():
-            del self._feeds[name]
+        for name in names & self._streams.keys():
+            del self._streams[name]
             self._connections.pop(name).cancel()

@@ -15,7 +15,7 @@ from ionocast.formats.rtcm.tables import write_fields
 from ionocast.formats.rtcm.times import time_field, time_message
 from ionocast.gnss.observations import Observations, Station
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import System
+from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz
 
 _DESCRIBE_EVERY_S = 300
@@ -50,7 +50,7 @@ class StationEncoder:
         if self._orbits and (unknown := observations.channel == UNKNOWN_CHANNEL).any():
             channel = np.where(unknown, self._orbits.glonass_channels(observations.sat), observations.channel)
             observations = replace(observations, channel=channel)
-        place = PLACE_OF[observations.sat // 100, observations.signal]
+        place = PLACE_OF[system_of(observations.sat), observations.signal]
         number = _mask_number(observations.sat)
         rows = np.flatnonzero((place > 0) & (number >= 1) & (number <= 64))
         rows = rows[np.lexsort((place[rows], observations.sat[rows], observations.gps_s[rows]))]
@@ -63,7 +63,7 @@ class StationEncoder:
         return b"".join(frames)
 
     def _epoch(self, epoch: Observations, gps_s: float) -> Iterator[bytes]:
-        place = PLACE_OF[epoch.sat // 100, epoch.signal]
+        place = PLACE_OF[system_of(epoch.sat), epoch.signal]
         _, first_cell, satellite = np.unique(epoch.sat, return_index=True, return_inverse=True)
         rough = np.rint(np.fmin.reduceat(epoch.code_m, first_cell) / METRES_PER_MS * 1024)  # in 1/1024 ms
         rough[~((rough > 0) & (rough < 255 * 1024))] = np.nan
@@ -80,14 +80,14 @@ class StationEncoder:
         )
         channel = epoch.channel[first_cell].astype(int)
         info = np.where(
-            epoch.sat[first_cell] // 100 != System.GLONASS, 0, np.where(channel == UNKNOWN_CHANNEL, 15, channel + 7)
+            system_of(epoch.sat[first_cell]) != System.GLONASS, 0, np.where(channel == UNKNOWN_CHANNEL, 15, channel + 7)
         )
         whole, fraction = np.divmod(np.nan_to_num(rough, nan=255 * 1024).astype(int), 1024)
         by_satellite = np.array([whole, info, fraction])
 
         start = 0
         while start < len(epoch):
-            system_end = int(epoch.sat.searchsorted((epoch.sat[start] // 100 + 1) * 100))
+            system_end = int(epoch.sat.searchsorted((system_of(epoch.sat[start]) + 1) * 100))
             most_satellites = _MOST_CELLS // len(set(place[start:system_end].tolist()))
             end = min(system_end, int(satellite.searchsorted(satellite[start] + most_satellites)))
             own = by_satellite[:, satellite[start] : satellite[end - 1] + 1]
@@ -113,11 +113,11 @@ class StationEncoder:
 
 
 def _mask_number(sat: IntArray) -> IntArray:
-    return np.asarray(sat % 100 - (SBAS_FIRST_NUMBER - 1) * (sat // 100 == System.SBAS))
+    return np.asarray(sat % 100 - (SBAS_FIRST_NUMBER - 1) * (system_of(sat) == System.SBAS))
 
 
 def _msm7(gps_s: float, more: bool, sat: IntArray, place: IntArray, by_satellite: IntArray, cells: IntArray) -> bytes:
-    system, present = System(int(sat[0]) // 100), set(zip(_mask_number(sat).tolist(), place.tolist(), strict=True))
+    system, present = System(system_of(int(sat[0]))), set(zip(_mask_number(sat).tolist(), place.tolist(), strict=True))
     numbers, places = sorted({cell[0] for cell in present}), sorted({cell[1] for cell in present})
     (whole, info, fraction), (code, phase, lock) = by_satellite.tolist(), cells.tolist()
     writer = BitWriter()

@@ -10,7 +10,7 @@ from ionocast.formats.rtcm.tables import write_fields
 from ionocast.formats.rtcm.times import MOSCOW_AHEAD_S
 from ionocast.gnss.ephemerides import Record, checked, is_healthy
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import System
+from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, leap_seconds, nearest, to_calendar
 
 GLONASS_MESSAGE = 1020
@@ -129,7 +129,7 @@ def write_ephemerides(orbits: Orbits) -> Iterator[bytes]:
 
 
 def _write_kepler(record: Record) -> bytes:
-    number, layout = next(entry for entry in _LAYOUTS.items() if entry[1].system == record["sat"] // 100)
+    number, layout = next(entry for entry in _LAYOUTS.items() if entry[1].system == system_of(record["sat"]))
     lag_s, units = BEIDOU_LAG_S * (layout.system == System.BEIDOU), _units(layout.system)
     week, toe_s = divmod(record["toe_gps_s"] - lag_s, WEEK_S)
     times = {"week": week - layout.first_week, "toe": toe_s, "toc": (record["toc_gps_s"] - lag_s) % WEEK_S}

@@ -10,8 +10,8 @@ from datetime import date, datetime, time
 import numpy as np
 
 from ionocast.errors import InputError
-from ionocast.formats.files import Content
-from ionocast.formats.ntrip_reply import recorded_body
+from ionocast.formats.content import Content
+from ionocast.formats.ntrip.client import recorded_body
 from ionocast.formats.rtcm.decoder import StreamDecoder
 from ionocast.formats.rtcm.ephemerides import stated_time_s
 from ionocast.formats.rtcm.frames import Frames, split_frames

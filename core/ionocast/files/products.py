@@ -1,0 +1,56 @@
+"""A run's products as a folder of standard files."""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+from ionocast.files.writing import drafting
+from ionocast.formats.bias_files import bias_sinex_text
+from ionocast.formats.ionex_writer import ionex_lines
+from ionocast.formats.rtcm.vtec import vtec_frame
+from ionocast.formats.sbas.logs import ems_text, sbs_text, stamped_messages
+from ionocast.products import Alert, Update
+from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
+
+
+def write_products(
+    folder: Path, products: Iterable[Update | Alert], extras: Callable[[], Mapping[str, bytes]] = dict
+) -> int:
+    """Write messages.ems, messages.sbs, vtec.rtcm3, maps.inx and biases.bia, and return the number of updates.
+
+    `extras` gives further files once the products have ended. Earlier files are replaced only when all are whole.
+    """
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        products = itertools.dropwhile(lambda product: isinstance(product, Alert), products)
+        if not isinstance(first := next(products, None), Update):
+            return 0
+        with drafting() as draft_of:
+            updates = _write(lambda name: draft_of(folder / name), first, products)
+            for name, data in extras().items():
+                draft_of(folder / name).write_bytes(data)
+        return updates
+    except OSError as error:
+        raise OSError(error.errno, f"{error.strerror}. Earlier products there are unharmed", str(folder)) from error
+
+
+def _write(draft_of: Callable[[str], Path], first: Update, later: Iterable[Update | Alert]) -> int:
+    grids: dict[float, Grid] = {}  # each with the highest bounds that it came to have
+    last = first
+    with ExitStack() as stack:
+        ems, sbs, vtec = (
+            stack.enter_context(draft_of(name).open("wb")) for name in ("messages.ems", "messages.sbs", "vtec.rtcm3")
+        )
+        for product in itertools.chain([first], later):
+            messages = stamped_messages(product.grid if isinstance(product, Update) else product)
+            ems.write(ems_text(messages).encode())
+            sbs.write(sbs_text(messages).encode())
+            grids[product.grid.gps_s] = product.grid
+            if isinstance(product, Update):
+                vtec.write(vtec_frame(last := product))
+    with draft_of("maps.inx").open("w", encoding="ascii") as maps:
+        maps.writelines(ionex_lines(list(grids.values()), last.biases))
+    biases = bias_sinex_text(last.biases, min(grids), max(grids) + UPDATE_INTERVAL_S)
+    draft_of("biases.bia").write_text(biases, "ascii")
+    return len(grids)

@@ -1,0 +1,1 @@
+"""Both sides of NTRIP, with no sockets."""

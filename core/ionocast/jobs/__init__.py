@@ -1,0 +1,1 @@
+"""Whole jobs, from files to results: what `import ionocast` offers, and what the commands call."""

@@ -1,0 +1,47 @@
+"""The forms in which a caller may give times, days and orbits."""
+
+import math
+from collections.abc import Iterable
+from datetime import date, datetime
+
+from ionocast.errors import InputError
+from ionocast.files.opening import AnyPaths
+from ionocast.files.orbits import read_orbits
+from ionocast.gnss.orbits import Orbits
+from ionocast.gnss.time import from_datetime
+
+AnyTime = float | str | datetime
+"""GPS seconds, or a date and time: GPS time unless it has a zone."""
+AnyDay = str | date
+AnyOrbits = Orbits | AnyPaths
+
+
+def as_gps_s(time: AnyTime | None, name: str) -> float | None:
+    """`name` is the argument's, for the error."""
+    try:
+        moment = datetime.fromisoformat(time) if isinstance(time, str) else time
+    except ValueError:
+        raise InputError(f"{name}: {time!r} is not an ISO 8601 time, such as 2024-03-20T15:00") from None
+    if isinstance(moment, datetime):
+        return from_datetime(moment)
+    if moment is not None and not math.isfinite(moment):
+        raise InputError(f"{name}: {moment} is not a time")
+    return moment
+
+
+def as_day(day: AnyDay | None) -> date | None:
+    """The day on which RTCM recordings that state no week begin."""
+    try:
+        return date.fromisoformat(day) if isinstance(day, str) else day
+    except ValueError:
+        raise InputError(f"date: {day!r} is not a day, such as 2024-03-20") from None
+
+
+def as_orbits(orbits: AnyOrbits, day: date | None = None) -> Orbits:
+    """Orbits that have been read already, or those of some files and folders."""
+    return orbits if isinstance(orbits, Orbits) else read_orbits(orbits, day)
+
+
+def as_names(names: str | Iterable[str]) -> list[str]:
+    """One station's name, or several."""
+    return [names] if isinstance(names, str) else list(names)

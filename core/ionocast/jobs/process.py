@@ -1,0 +1,105 @@
+"""Recorded observations to the service's products."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from ionocast.config.loader import load_config
+from ionocast.errors import InputError
+from ionocast.files.opening import AnyPath, AnyPaths
+from ionocast.files.products import write_products
+from ionocast.files.reading import read_biases
+from ionocast.files.recordings import StationFiles, find_stations, station_names
+from ionocast.gnss.orbits import Orbits
+from ionocast.gnss.time import DAY_S
+from ionocast.jobs.arguments import AnyDay, AnyOrbits, AnyTime, as_day, as_gps_s, as_names, as_orbits
+from ionocast.monitoring.run_report import REPORT_FILE, RunReport
+from ionocast.offline import run, station_steps
+from ionocast.pipeline import Pipeline
+from ionocast.products import Alert, Update
+
+OnProgress = Callable[[float, float], None]
+"""Told the GPS time that a run has reached, and the share of it that is done."""
+
+
+@dataclass(frozen=True)
+class ProcessedRun:
+    """What `process` wrote. It stands for its folder wherever a path is taken."""
+
+    folder: Path
+    updates: int
+    stations: list[str]
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
+
+    def report(self) -> dict[str, Any]:
+        """The figures in report.json."""
+        return dict(orjson.loads((self.folder / REPORT_FILE).read_bytes()))
+
+
+def process(
+    observations: AnyPaths,
+    orbits: AnyOrbits,
+    out: AnyPath,
+    *,
+    preset: str | None = None,
+    monitors: str | Iterable[str] = (),
+    biases: AnyPaths | None = None,
+    until: AnyTime | None = None,
+    date: AnyDay | None = None,
+    config: AnyPath | None = None,
+    progress: OnProgress | None = None,
+) -> ProcessedRun:
+    """Make the service's products from RINEX or RTCM files and folders, and write them into the folder `out`.
+
+    `monitors` score the grid and never feed it. `biases` are files to start from, and `config` is a TOML file.
+
+    >>> run = ionocast.process("obs/", "orbits/", "products/", monitors=["CHPI"])
+    >>> run.updates, run.report()["alerts"]
+    """
+    day, until_gps_s = as_day(date), as_gps_s(until, "until")
+    loaded, stations = load_config(Path(config) if config else None), find_stations(observations, day)
+    settings = loaded.pipeline
+    present = [one.station.name for one in stations if one.station.name in settings.monitors]
+    named = station_names(stations, as_names(monitors))
+    changes: dict[str, object] = {"monitors": tuple(dict.fromkeys(present + named))}
+    if preset:
+        changes["model"] = settings.preset(preset).model
+    pipeline = Pipeline(settings.model_copy(update=changes))
+    if bias_paths := biases or loaded.estimator.biases:
+        pipeline.use_priors(read_biases(bias_paths))
+    return write_run(pipeline, stations, as_orbits(orbits, day), Path(out), until_gps_s, progress)
+
+
+def write_run(
+    pipeline: Pipeline,
+    stations: list[StationFiles],
+    orbits: Orbits,
+    out: Path,
+    until_gps_s: float | None,
+    progress: OnProgress | None = None,
+) -> ProcessedRun:
+    """Write every product of the stations' files into a folder."""
+    if all(one.station.name in pipeline.settings.monitors for one in stations):
+        raise InputError("every station is a monitor, so none is left to make a grid from")
+    report, first_gps_s = RunReport(pipeline.settings, orbits), min(one.next_gps_s for one in stations)
+    last_begins_gps_s = max(one.files[-1][0] for one in stations)
+
+    def reported() -> Iterator[Update | Alert]:
+        for product in run(pipeline, station_steps(stations, orbits, until_gps_s)):
+            if progress:
+                # Where the last file ends is known only once it has been read.
+                unread_gps_s = last_begins_gps_s + DAY_S if any(one.files for one in stations) else 0
+                end_gps_s = max(unread_gps_s, *(one.last_gps_s for one in stations))
+                span_s = min(end_gps_s, until_gps_s or end_gps_s) - first_gps_s
+                progress(product.grid.gps_s, min((product.grid.gps_s - first_gps_s) / max(span_s, 1), 1))
+            report.add(product)
+            yield product
+
+    if not (updates := write_products(out, reported(), report.files)):
+        raise InputError("no grid was made: the reference stations' rays do not reach a multiple of five minutes")
+    return ProcessedRun(out, updates, [one.station.name for one in stations])

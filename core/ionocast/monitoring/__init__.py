@@ -1,0 +1,1 @@
+"""Statistics, status and scenes for operators. Nothing here decides a bound."""

@@ -1,0 +1,109 @@
+"""The record of an offline run, in memory that does not grow with the run's length."""
+
+from collections import Counter, deque
+from dataclasses import asdict
+
+import orjson
+
+from ionocast.config.pipeline import PipelineSettings
+from ionocast.gnss.orbits import Orbits
+from ionocast.monitoring.availability import Availability
+from ionocast.monitoring.events import events_of
+from ionocast.monitoring.scene import scene
+from ionocast.monitoring.summary import Json, Period, describe, summarise
+from ionocast.monitoring.tally import Tally
+from ionocast.products import Alert, Event, Update
+
+FORMAT_VERSION = 1
+REPORT_FILE, PLOTS_FILE = "report.json", "plots.json"
+_MOST_PERIODS, _MOST_SCENES, _MOST_EVENTS = 300, 48, 1000
+_MOST_STATION_SERIES = 40
+_AVAILABILITY_EVERY = 3  # updates: it costs more than all the rest
+
+
+class RunReport:
+    """Add each product in order, then take the files. A long run's series and maps are thinned; its totals are not."""
+
+    def __init__(self, settings: PipelineSettings, orbits: Orbits) -> None:
+        self._settings, self._orbits = settings, orbits
+        self._availability = Availability(settings.orbit_clock_sigma_m)
+        self._updates = self._points = self._usable_points = 0
+        self._periods: list[Period] = []
+        self._shown: list[Update] = []
+        self._period_stride = self._scene_stride = 1
+        self._last: Update | None = None
+        self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self._event_counts: Counter[str] = Counter()
+        self._slips: Counter[str] = Counter()
+
+    def add(self, product: Update | Alert) -> None:
+        """Count an update or an alert."""
+        events = events_of(product)
+        self._events += events
+        self._event_counts.update(event.kind for event in events)
+        if isinstance(product, Alert):
+            return
+        grid = product.grid
+        self._add_period(Period.of(product))
+        self._add_scene(product)
+        if self._updates % _AVAILABILITY_EVERY == 0:
+            self._availability.add(grid, self._orbits, grid.gps_s)
+        self._slips.update({station.name: station.slips for station in product.stations})
+        self._points += len(grid.givei)
+        self._usable_points += int(grid.usable.sum())
+        self._updates += 1
+        self._last = product
+
+    def files(self) -> dict[str, bytes]:
+        """report.json, which has the figures, and plots.json, which has the rest of what `ionocast report` draws."""
+        integrity, availability = summarise(self._periods), self._availability.describe()
+        cells = availability.pop("cells")
+        report = {
+            "updates": self._updates,
+            "alerts": self._event_counts["alert"],
+            "monitored_share": self._usable_points / self._points if self._points else None,
+            "settings": self._settings.model_dump(mode="json"),
+            "availability": availability,
+            "integrity": integrity,
+            "stations": self._stations(),
+            "event_counts": dict(self._event_counts),
+            "events": [asdict(event) for event in reversed(self._events)],
+        }
+        shown = self._shown if not self._last or self._last in self._shown else [*self._shown, self._last]
+        plots = {
+            "availability_cells": cells,
+            "integrity_by_station": self._by_station(integrity["stations"]),
+            "scenes": [scene(update, update.grid) for update in shown],
+        }
+        return {REPORT_FILE: _to_json(report), PLOTS_FILE: _to_json(plots)}
+
+    def _add_period(self, period: Period) -> None:
+        if self._updates % self._period_stride:
+            self._periods[-1] = Period.join([self._periods[-1], period])
+            return
+        if len(self._periods) == _MOST_PERIODS:
+            self._periods = [Period.join(self._periods[i : i + 2]) for i in range(0, _MOST_PERIODS, 2)]
+            self._period_stride *= 2
+        self._periods.append(period)
+
+    def _add_scene(self, update: Update) -> None:
+        if self._updates % self._scene_stride == 0:
+            if len(self._shown) == _MOST_SCENES:
+                self._shown = self._shown[::2]
+                self._scene_stride *= 2
+            self._shown.append(update)
+
+    def _stations(self) -> list[Json]:
+        """As the last update left them, but with the slips of the whole run."""
+        stations = self._last.stations if self._last else []
+        return [asdict(station) | {"slips": self._slips[station.name]} for station in stations]
+
+    def _by_station(self, names: list[str]) -> Json:
+        if len(names) <= _MOST_STATION_SERIES:
+            return {name: summarise(self._periods, name) for name in names}
+        whole = Tally.sum([period.tally for period in self._periods])
+        return {name: describe([whole.only(name)]) | {"station": name, "series": []} for name in names}
+
+
+def _to_json(content: Json) -> bytes:
+    return orjson.dumps({"format_version": FORMAT_VERSION} | content, option=orjson.OPT_SERIALIZE_NUMPY) + b"\n"

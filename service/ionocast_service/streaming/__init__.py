@@ -1,0 +1,1 @@
+"""The outlets that push: the WebSocket and the NTRIP caster."""
