@@ -1,5 +1,6 @@
 """How a long-running command starts: its configuration, its log and its Redis."""
 
+import logging
 import math
 import signal
 import sys
@@ -42,8 +43,14 @@ def role(
     from ionocast.config.loader import load_config
     from ionocast.store.embedded import embedded_server
     from ionocast_cli.logs import start_logging
+    from ionocast_workers.pulse import start_pulse
 
     config = load_config(path, **overrides)
     start_logging(name, config.log)
+    start_pulse()
+    if config.pipeline.model.bounds != "full":
+        logging.getLogger(__name__).warning(
+            'pipeline.model.bounds is "covariance": GIVE is no error bound and nothing alerts. Every reply says so'
+        )
     with embedded_server(config.store, persistent=persistent):
         yield config

@@ -1,4 +1,4 @@
-"""Runs the roles as child processes: starts them, starts again any that dies, and drains them at the end."""
+"""Runs the roles as child processes: starts them, starts again any that dies or hangs, and drains them at the end."""
 
 import asyncio
 import logging
@@ -7,17 +7,20 @@ import subprocess
 import sys
 import time
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
 from ionocast.config.loader import Config
 from ionocast.errors import IonocastError
 from ionocast.store.embedded import end_with_parent, socket_path, stop_process
+from ionocast_workers.pulse import LONGEST_STEP_S, PIPE_VARIABLE
 from ionocast_workers.running import pause
 
 _ROLES = "ingest", "estimate", "api"
 _SETTLED_S = 30.0  # a role that fails sooner, at its first start, has a fault that a restart would not mend
 _LONGEST_BACKOFF_S = 30.0
+_HUNG_S, _LOOK_S = 10.0, 0.25
 _log = logging.getLogger(__name__)
 
 
@@ -63,18 +66,23 @@ async def _keep_running(role: str, environment: Mapping[str, str], stop: asyncio
     backoff_s = 0.0
     while True:
         started_s = time.monotonic()
+        pulse, child_end = os.pipe()
+        os.set_blocking(pulse, False)
         child = subprocess.Popen(
             [sys.executable, "-P", "-m", "ionocast_cli", role],
-            env=environment,
+            env={**environment, PIPE_VARIABLE: str(child_end)},
+            pass_fds=[child_end],
             stdin=subprocess.DEVNULL,
             start_new_session=True,  # Ctrl-C is for this process alone, which then stops the others
             preexec_fn=end_with_parent,
         )
+        os.close(child_end)
         try:
-            while child.poll() is None:
-                if await pause(stop, 0.25):
-                    return
+            await _watch(role, child, pulse, stop)
+            if stop.is_set():
+                return
         finally:
+            os.close(pulse)
             await asyncio.to_thread(stop_process, child)
         has_settled = time.monotonic() - started_s > _SETTLED_S
         if child.returncode > 0 and not (has_settled or backoff_s):
@@ -83,3 +91,17 @@ async def _keep_running(role: str, environment: Mapping[str, str], stop: asyncio
         _log.error("`ionocast %s` ended with status %d; starting it again", role, child.returncode)
         if await pause(stop, backoff_s):
             return
+
+
+async def _watch(role: str, child: "subprocess.Popen[bytes]", pulse: int, stop: asyncio.Event) -> None:
+    """Until the child ends or `stop` is set. Looks are counted, not seconds: a machine that slept has no hung child."""
+    left_s = LONGEST_STEP_S
+    while child.poll() is None and not await pause(stop, _LOOK_S):
+        left_s -= _LOOK_S
+        with suppress(BlockingIOError):
+            if os.read(pulse, 4096):
+                left_s = _HUNG_S
+        if left_s <= 0:
+            _log.error("`ionocast %s` hangs, and is killed", role)
+            child.kill()
+            left_s = _HUNG_S

@@ -15,7 +15,7 @@ AZIMUTH_DEG = np.array([120, 300, 10, 200, 250, 70])  # a real receiver has thes
 ELEVATION_DEG = np.array([35, 60, 20, 25, 15, 80])
 
 with Client(*sys.argv[1:3], bbox=(-70, -40, -25, 5)) as client:
-    client.poll(interval_s=5)
+    client.poll()
     while True:
         try:
             rays = client.correct(LAT_DEG, LON_DEG, AZIMUTH_DEG, ELEVATION_DEG)

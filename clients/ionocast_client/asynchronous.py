@@ -4,7 +4,9 @@ import asyncio
 import contextlib
 import json
 import logging
+import math
 import random
+import time
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from dataclasses import replace
@@ -31,8 +33,9 @@ _log = logging.getLogger(__name__)
 class AsyncClient(LocalCorrector):
     """Keeps the grid of one service. Use it with `async with`, and call `subscribe`, `poll` or `refresh`.
 
-    `bbox` is west, south, east and north in degrees. Alerts cannot arrive while the service is out of reach, so after
-    `max_silence_s` the grid is refused; with `math.inf` it is used until its time-out.
+    `bbox` is west, south, east and north in degrees. Alerts cannot arrive while the service is out of reach, so the
+    grid is refused after as long a silence as the service allows, or `max_silence_s` if that is less. With `math.inf`
+    it is used until its time-out, with no such protection.
     """
 
     def __init__(
@@ -49,6 +52,7 @@ class AsyncClient(LocalCorrector):
         self._box = {"bbox": ",".join(map(str, bbox))} if bbox else {}
         self._max_silence_s = max_silence_s
         self._latest = LastHeard()
+        self._received: Grid | None = None
         self._etag = ""
         self._after: int | None = None
         self._unread: deque[Grid] = deque(maxlen=KEPT_GRIDS)
@@ -79,7 +83,7 @@ class AsyncClient(LocalCorrector):
         self._after = after
 
     def poll(self, interval_s: float = 5.0) -> None:
-        """Call `refresh` in the background. An alert can be up to `interval_s` late."""
+        """Call `refresh` in the background. It asks more often if the service says so."""
         if not 0 < interval_s < self._max_silence_s:
             raise InputError(f"interval_s must be above 0 and below max_silence_s, {self._max_silence_s:g}")
         self._follow(self.refresh, interval_s)
@@ -95,8 +99,13 @@ class AsyncClient(LocalCorrector):
                 raise self._refusal(reply.status_code, reply.content)
             clock = float(reply.headers["Ionocast-Gps-S"]), float(reply.headers["Ionocast-Clock-Rate"])
             word = LastHeard(self._latest.grid, None, *clock, reply.headers["Ionocast-Source"], asked)
+            word = replace(word, trust_s=float(reply.headers.get("Ionocast-Ask-Again-S", "inf")))
             if reply.status_code == 200:
-                word, self._etag = replace(word, grid=grid_from_bytes(reply.content)), reply.headers.get("ETag", "")
+                grid = replace(grid_from_bytes(reply.content), bounded=reply.headers.get("Ionocast-Bounded") != "false")
+                if _goes_back(word, self._received, grid):
+                    return
+                self._receive(grid)
+                word, self._etag = replace(word, grid=grid), reply.headers.get("ETag", "")
             elif reply.status_code == 503:
                 word = replace(word, withdrawal=(reply.json()["reason"], reply.json()["detail"]))
         self._hear(word)
@@ -107,7 +116,10 @@ class AsyncClient(LocalCorrector):
             reply = await self._http.get("v1/grid.bin", params=self._box | {"at": repr(float(gps_s))})
             if reply.status_code == 200:
                 return grid_from_bytes(reply.content)
-            if any(reason in reply.content for reason in (b'"not_in_history"', b'"grid_expired"', b'"no_grid_yet"')):
+            if any(
+                reason in reply.content
+                for reason in (b'"not_in_history"', b'"grid_expired"', b'"no_grid_yet"', b'"not_watched"')
+            ):
                 return None
             raise self._refusal(reply.status_code, reply.content)
 
@@ -144,6 +156,7 @@ class AsyncClient(LocalCorrector):
     def _follow(self, step: Callable[[], Awaitable[None]], interval_s: float) -> None:
         async def repeat() -> None:
             while True:
+                started_s = time.monotonic()
                 try:
                     await step()
                 except RefusedError:
@@ -155,7 +168,7 @@ class AsyncClient(LocalCorrector):
                     await asyncio.sleep(self._retry_s * random.uniform(0.5, 1.5))
                     self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
                 else:
-                    await asyncio.sleep(interval_s)
+                    await asyncio.sleep(started_s + min(interval_s, self._latest.trust_s / 2) - time.monotonic())
 
         if self._following:
             raise InputError("this client already follows the service")
@@ -168,30 +181,43 @@ class AsyncClient(LocalCorrector):
         url = url.copy_merge_params(self._box | ({} if self._after is None else {"after": str(self._after)}))
         with self._failures_named():
             async with connect(str(url), additional_headers=self._headers, open_timeout=_ANSWER_S) as stream:
+                silence_s = _STREAM_SILENCE_S
                 while True:
-                    async with asyncio.timeout(_STREAM_SILENCE_S):
-                        self._read(json.loads(await stream.recv()))
+                    async with asyncio.timeout(silence_s):
+                        self._read(message := json.loads(await stream.recv()))
+                    silence_s = message.get("silence_s", silence_s)
 
     def _read(self, message: dict[str, Any]) -> None:
         held = self._latest
         word = LastHeard(held.grid, held.withdrawal, message["now_gps_s"], message["clock_rate"], message["source"])
+        word = replace(word, trust_s=message.get("silence_s", math.inf))
         if "igps" in message:
             grid = grid_from_json(message)
-            if held.grid and grid.gps_s == held.grid.gps_s and grid.revision < held.grid.revision:
+            if _goes_back(word, self._received, grid):
                 return  # resuming repeats a grid's alerts, and an earlier one must not lower a bound
-            word, self._after = replace(word, grid=grid, withdrawal=None), grid.sequence
+            self._after = grid.sequence
+            self._receive(grid)
+            if message.get("superseded") and not message["expired"]:
+                return  # it is for `updates` alone: a later one follows at once
+            word = replace(word, grid=grid, withdrawal=None)
         elif message["type"] == "unavailable":
             word = replace(word, withdrawal=(message["reason"], message["detail"]))
         elif message["type"] == "heartbeat" and message["usable"]:
+            if held.grid and (message["sequence"], message["revision"]) != (held.grid.sequence, held.grid.revision):
+                return  # it vouches for another grid than the one held
             word = replace(word, withdrawal=None)
         elif message["type"] == "gap":
             self.gaps += 1
             _log.warning("%s: %s", self._name, message["detail"])
         self._hear(word)
 
+    def _receive(self, grid: Grid) -> None:
+        if _identity(grid) != _identity(self._received):
+            self._unread.append(grid)
+            self._changed.set()
+        self._received = grid
+
     def _hear(self, word: LastHeard) -> None:
-        if word.grid and _identity(word.grid) != _identity(self._latest.grid):
-            self._unread.append(word.grid)
         self._latest, self._retry_s = word, _FIRST_RETRY_S
         self._changed.set()
 
@@ -213,6 +239,16 @@ class AsyncClient(LocalCorrector):
             detail = "it gave no reason"
         kind = RefusedError if status < 500 and status not in (408, 429) else ServiceError
         return kind(f"{self._name} answered {status}: {detail}")
+
+
+def _goes_back(word: LastHeard, held: Grid | None, grid: Grid) -> bool:
+    """Whether a grid lacks an update or alert of the one held, as from a replica that lags or a Redis that lost data.
+
+    A new replay is no step back: then the service's clock has gone back too.
+    """
+    if held is None or grid.supersedes(held):
+        return False
+    return grid.gps_s == held.gps_s or held.is_current(word.now_gps_s())
 
 
 def _identity(grid: Grid | None) -> tuple[float, int, int] | None:

@@ -1,14 +1,18 @@
 """What both clients do without the network: judge whether the grid may be used, and correct rays with it."""
 
+import math
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import numpy as np
 
 from ionocast.arrays import BoolArray, Floats
+from ionocast.errors import InputError
 from ionocast.gnss.klobuchar import Klobuchar
+from ionocast.gnss.satellites import satellite_id
 from ionocast.gnss.signals import L1_HZ
 from ionocast.gnss.time import from_utc, to_iso
 from ionocast.sbas.grid import Grid
@@ -39,6 +43,7 @@ class LastHeard:
     clock_rate: float = 1.0
     source: str | None = None
     heard: Moment = field(default_factory=Moment)
+    trust_s: float = math.inf  # how long the service said that this may be relied on
 
     def now_gps_s(self) -> float:
         """The service clock, carried forward. Until it has been heard, this machine's."""
@@ -51,7 +56,7 @@ class LastHeard:
 class RayCorrections(Corrections):
     """One row for each ray. A delay from the fallback has NaN bounds, and its `outcome` says why the grid gave none."""
 
-    unbounded: BoolArray  # the delay is the fallback's
+    unbounded: BoolArray  # the delay is the fallback's, or the service says that its grid has no bounds
 
 
 class LocalCorrector(ABC):
@@ -80,8 +85,9 @@ class LocalCorrector(ABC):
             raise NoGridError(*(word.withdrawal or ("no_grid_yet", "no grid has been received yet")))
         if word.now_gps_s() > word.grid.valid_until_gps_s:
             raise NoGridError("grid_expired", f"the grid timed out at {to_iso(word.grid.valid_until_gps_s)} GPS time")
-        if word.heard.age_s() > self._max_silence_s:
-            raise NoGridError("no_contact", f"the service has not been heard for {self._max_silence_s:g} s")
+        limit_s = min(self._max_silence_s, word.trust_s) if self._max_silence_s < math.inf else math.inf
+        if word.heard.age_s() > limit_s:
+            raise NoGridError("no_contact", f"the service has not been heard for {limit_s:g} s")
         return word.grid
 
     def correct(
@@ -109,14 +115,18 @@ class LocalCorrector(ABC):
         except NoGridError:
             if fallback is None:
                 raise
+            is_bounded = False
             found = uncorrected(lat, lon, azimuth, elevation)
         else:
             when_gps_s = max(when_gps_s, grid.gps_s) if gps_s is None else gps_s
             found = correct_rays(grid, when_gps_s, lat, lon, azimuth, elevation, frequency)
-        unbounded = ~found.ok & (fallback is not None)
+            is_bounded = grid.bounded
+        if not is_bounded:
+            found.sigma_uire_m[:] = found.uive_m[:] = np.nan
+        unbounded = np.where(found.ok, not is_bounded, fallback is not None)
         if fallback is not None:
             broadcast_m = fallback.delay_m(when_gps_s, lat, lon, azimuth, elevation) * (L1_HZ / frequency) ** 2
-            found.slant_delay_m[unbounded] = broadcast_m[unbounded]
+            found.slant_delay_m[~found.ok] = broadcast_m[~found.ok]
         return RayCorrections(**vars(found), unbounded=unbounded)
 
     def protection_levels(
@@ -128,12 +138,17 @@ class LocalCorrector(ABC):
         frequency_hz: Floats = L1_HZ,
         *,
         orbit_clock_sigma_m: float = ASSUMED_ORBIT_CLOCK_SIGMA_M,
+        satellites: Sequence[str] | None = None,
     ) -> Protection:
         """One row, for a weighted fix from just those satellites that have a bounded correction; NaN with under four.
 
-        The service gives no bound on orbits and clocks, so `orbit_clock_sigma_m` is an assumption.
+        The service gives no bound on orbits and clocks, so `orbit_clock_sigma_m` is an assumption. With more than
+        one system, name the `satellites` (G05, E11): a clock for each system makes the levels larger.
         """
         sigma_uire_m = self.correct(lat_deg, lon_deg, azimuth_deg, elevation_deg, frequency_hz).sigma_uire_m
         azimuth, elevation, _ = np.broadcast_arrays(azimuth_deg, elevation_deg, sigma_uire_m)
         variance_m2 = range_variance_m2(elevation, sigma_uire_m, orbit_clock_sigma_m)
-        return protection_levels(np.zeros(len(azimuth), int), azimuth, elevation, variance_m2, fixes=1)
+        sat = None if satellites is None else np.array([satellite_id(name) for name in satellites], int)
+        if sat is not None and len(sat) != len(azimuth):
+            raise InputError(f"satellites must name each of the {len(azimuth)} rays, not {len(sat)}")
+        return protection_levels(np.zeros(len(azimuth), int), azimuth, elevation, variance_m2, fixes=1, sat=sat)

@@ -58,7 +58,7 @@ class Client(LocalCorrector):
         self._call(lambda: self._inner.subscribe(after))
 
     def poll(self, interval_s: float = 5.0) -> None:
-        """Call `refresh` in the background. An alert can be up to `interval_s` late."""
+        """Call `refresh` in the background. It asks more often if the service says so."""
         self._call(lambda: self._inner.poll(interval_s))
 
     def refresh(self) -> None:

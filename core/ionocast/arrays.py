@@ -39,6 +39,19 @@ def inner(function: _Function) -> _Function:
     return cast(_Function, register_jitable(function))
 
 
+def group_medians(group: IntArray, values: FloatArray) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
+    """For each group: its label, its size, its median, and the median absolute deviation from that."""
+    labels, member, sizes = np.unique(group, return_inverse=True, return_counts=True)
+    starts = np.cumsum(sizes) - sizes
+
+    def medians(of: FloatArray) -> FloatArray:
+        ordered = of[np.lexsort((of, member))]
+        return np.asarray(ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2
+
+    middle = medians(values)
+    return labels, sizes, middle, medians(abs(values - middle[member]))
+
+
 # dataclasses.fields is slow enough to matter here.
 _column_names: Callable[[type], list[str]] = functools.cache(lambda table: [column.name for column in fields(table)])
 

@@ -6,6 +6,7 @@ from enum import StrEnum
 from ionocast.arrays import Columns, FloatArray, IntArray, TextArray
 from ionocast.gnss.biases import CodeBiases
 from ionocast.model.vtec_map import VtecMap
+from ionocast.sbas.give import NOT_MONITORED_GIVEI
 from ionocast.sbas.grid import Grid
 
 
@@ -105,9 +106,14 @@ class Update:
 
 @dataclass(frozen=True, eq=False)
 class Alert:
-    """A bound raised between updates."""
+    """A bound raised, or a point withdrawn, between updates."""
 
     gps_s: float
     grid: Grid  # now in force: same sequence, time and time-out, next revision, no bound lower
     points: IntArray  # indices of the points that changed
     reason: str
+
+    @property
+    def is_withdrawal(self) -> bool:
+        """Whether it says that points are no longer monitored, not that a disturbance was seen."""
+        return bool((self.grid.givei[self.points] == NOT_MONITORED_GIVEI).all())

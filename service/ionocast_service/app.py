@@ -22,6 +22,7 @@ from ionocast_service import refusals, routes
 from ionocast_service.documents import GZIP_FROM_BYTES, GZIP_LEVEL
 from ionocast_service.express import ExpressLane
 from ionocast_service.guards.gate import CLOCK_HEADERS, Gate
+from ionocast_service.guards.spelling import Spelling
 from ionocast_service.refusals import Refusal
 from ionocast_service.service import Service
 
@@ -29,6 +30,7 @@ _DESCRIPTION = """\
 Ionospheric delays and their error bounds on the SBAS grid. Not certified for safety-of-life use.
 
 Replies carry the service clock in `Ionocast-Gps-S`, and `live`, `replayed` or `simulated` in `Ionocast-Source`.
+Use a polled reply for no longer than `Ionocast-Ask-Again-S`.
 The WebSocket `/v1/stream` takes `bbox` and `after`, and pushes each grid and alert in the form of `/v1/grid`.
 """
 _REFUSED = (Refusal, RequestValidationError, WebSocketRequestValidationError, HTTPException, StoreError)
@@ -41,7 +43,7 @@ def create_app(service: Service) -> FastAPI:
         importlib.import_module(f"{routes.__name__}.{found.name}") for found in pkgutil.iter_modules(routes.__path__)
     ]
     express = {path: route for module in modules for path, route in getattr(module, "EXPRESS", {}).items()}
-    app = FastAPIOffline(
+    app: FastAPI = FastAPIOffline(
         title="ionocast",
         version=__version__,
         description=_DESCRIPTION,
@@ -58,7 +60,7 @@ def create_app(service: Service) -> FastAPI:
                 allow_headers=("Authorization", "X-API-Key", "If-None-Match", "Cache-Control"),
                 expose_headers=("ETag", "Retry-After", *CLOCK_HEADERS),
             ),
-            Middleware(Gate, service),
+            Middleware(Gate, service, Spelling(lambda: app.openapi())),
             Middleware(ExpressLane, service, express),
             Middleware(GZipMiddleware, GZIP_FROM_BYTES, GZIP_LEVEL),
         ],
@@ -68,6 +70,7 @@ def create_app(service: Service) -> FastAPI:
         if hasattr(module, "router"):
             app.include_router(module.router)
     _complete_schema(app)
+    app.openapi()  # now, or the first request with a query would wait for it
     return app
 
 

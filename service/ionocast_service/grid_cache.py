@@ -13,14 +13,13 @@ from collections.abc import Iterator
 
 from ionocast.gnss.time import to_iso
 from ionocast.products import Update
-from ionocast.sbas.grid import Grid
-from ionocast.store import Clock, Entry, Source, Store, StoreError
+from ionocast.sbas.grid import CLOCK_TOLERANCE_S, Grid
+from ionocast.store import Clock, Entry, Head, Source, Store, StoreError
 from ionocast_service.refusals import Refusal, store_unreachable
 
 POLL_S = 0.25  # how often the clock is read; a new entry ends the wait at once
 FRESH_S = 1.0  # a request waits for Redis, rather than trust an older look at it
 ANSWER_S = 5.0  # silence for this long is an outage
-_CLOCK_TOLERANCE_S = 60
 _RECENT_UPDATES = 6  # subscribers that resume within these cost Redis nothing
 _RECENT_ENTRIES = 64
 _HISTORY_READERS = 16
@@ -37,6 +36,9 @@ class GridCache:
         self._recent: deque[Entry] = deque(maxlen=_RECENT_ENTRIES)
         self._update: Update | None = None
         self._confirmed_s = -math.inf
+        self._watched_until_s, self._watched_gps_s = -math.inf, -math.inf
+        self._highest: Grid | None = None  # of all that this process has seen, the grid that nothing supersedes
+        self._is_behind = False
         self._unreachable = False
         self._looked = asyncio.Event()
         self._watchers: set[asyncio.Event] = set()
@@ -96,6 +98,11 @@ class GridCache:
                 entry = await self._store.journal.at(gps_s)
         if entry is None or gps_s > entry.grid.valid_until_gps_s:
             raise _not_in_history(gps_s)
+        is_open_ended = (
+            self.latest is not None and entry.grid.gps_s >= self.latest.gps_s and not self.has_expired(entry.grid)
+        )
+        if is_open_ended and (self._is_behind or gps_s > max(self._watched_gps_s, entry.gps_s)):
+            self._require_watch()  # a receiver that names its own time is not asking for history
         return entry
 
     async def update_at(self, gps_s: float | None) -> Update:
@@ -129,6 +136,12 @@ class GridCache:
         async with self._turn:
             stored = await self._store.journal.after(entry_id, _RECENT_ENTRIES)
         return [entry for entry in stored if entry.id <= newest_id] or list(self._recent)
+
+    async def require_watch(self) -> None:
+        """Refuse while the newest grid has not timed out, and yet must not be passed on."""
+        now_gps_s = await self.confirm()
+        if self._is_behind or (self.latest and not self.has_expired(self.latest)):
+            self._in_force(now_gps_s)
 
     async def stored_head(self) -> tuple[int, int] | None:
         """The ID of the newest entry in Redis, which may be a moment ahead of the grids."""
@@ -174,7 +187,7 @@ class GridCache:
             self._clock is not None
             and head.clock.run == self._clock.run
             and recent_from <= seen <= newest
-            and not self._unreachable  # Redis may have come back with another history
+            and not (self._unreachable or self._is_behind)  # Redis may have come back with another history
         )
         cursor = seen if continues else recent_from
         entries: list[Entry] = []
@@ -182,14 +195,35 @@ class GridCache:
             entries += (entry for entry in page if entry.id <= newest)
             cursor = page[-1].id
         # Nothing waits from here on, so no request sees one run's grid with another's clock
+        if self._clock is None or head.clock.run != self._clock.run:
+            self._highest = None
         if not continues:
             self._recent.clear()
             self._update = None
         self._recent.extend(entries)
         self._head, self._clock, self._confirmed_s = head.id, head.clock, asked_s
+        self._note_watch(head, asked_s)
         if self._unreachable:
             _log.info("%s answers again", self._store.description)
         self._unreachable = False
+
+    def _note_watch(self, head: Head, asked_s: float) -> None:
+        """Redis is behind if it lacks what the estimator says it watches, or what this process has already seen."""
+        watch, latest = head.watch, self.latest
+        highest = self._highest if self._highest and self._highest.is_current(head.clock.now_gps_s()) else None
+        if highest is None or (latest and latest.supersedes(highest)):
+            self._highest = latest
+        has_gone_back = self._highest is not latest
+        lacks_watched = watch is not None and head.watched_for_s > 0 and watch.id > (head.id or (0, 0))
+        self._is_behind = has_gone_back or lacks_watched
+        self._watched_until_s = asked_s + head.watched_for_s if watch else -math.inf
+        self._watched_gps_s = watch.gps_s if watch else -math.inf
+
+    def _require_watch(self) -> None:
+        if self._is_behind:
+            raise Refusal(503, "store_behind", "Redis has lost a grid or an alert, and has not got it back yet.")
+        if time.monotonic() > self._watched_until_s:
+            raise Refusal(503, "not_watched", "No estimator is checking the grid, so a threat would go unseen.")
 
     @contextlib.contextmanager
     def _noting_outage(self) -> Iterator[None]:
@@ -210,8 +244,9 @@ class GridCache:
         if now_gps_s > entry.grid.valid_until_gps_s:
             ended = to_iso(entry.grid.valid_until_gps_s)
             raise Refusal(503, "grid_expired", f"The last grid timed out at {ended} GPS time, and none has followed.")
-        if self.source == Source.LIVE and now_gps_s < entry.gps_s - _CLOCK_TOLERANCE_S:
+        if self.source == Source.LIVE and now_gps_s < entry.gps_s - CLOCK_TOLERANCE_S:
             raise Refusal(503, "clock_behind", "The server's clock is behind the data, so it cannot tell a time-out.")
+        self._require_watch()
         return entry
 
     def _refusal_reason(self) -> str | None:

@@ -26,6 +26,10 @@ class FromGrid(Reply):
     """The grid's time-out, in UTC."""
     valid_until_gps_s: float = Field(examples=[1394982900.0])
     """The same, to compare with the service clock."""
+    ask_again_s: float = Field(examples=[4.0])
+    """Stop using this reply so many seconds after asking for it: an alert could have come since."""
+    bounded: bool = Field(examples=[True])
+    """False if the service runs a research setting under which GIVE, UIVE and sigma are no error bounds."""
     source: Source
     """Whether the observations are live, replayed or simulated."""
     expired: bool = Field(examples=[False])

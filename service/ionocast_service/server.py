@@ -35,12 +35,15 @@ class _Server(uvicorn.Server):
         yield
 
 
-def run(config: Config) -> None:
-    """Serve until SIGTERM or SIGINT. Requests in progress then finish, and subscribers are told to reconnect."""
+def run(config: Config, on_step: Callable[[], None] = lambda: None) -> None:
+    """Serve until SIGTERM or SIGINT. Requests in progress then finish, and subscribers are told to reconnect.
+
+    `on_step` is called every few seconds for as long as the event loop turns.
+    """
     settings = config.service
     _allow_open_files(2 * settings.limits.connections + _SPARE_FILES)
     with listen(settings.host, settings.port) as listener, asyncio.Runner(loop_factory=_new_loop) as runner:
-        runner.run(_serve(config, listener))
+        runner.run(_serve(config, listener, on_step))
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:
@@ -51,14 +54,14 @@ def _new_loop() -> asyncio.AbstractEventLoop:
     return uvloop.new_event_loop()
 
 
-async def _serve(config: Config, listener: socket.socket) -> None:
+async def _serve(config: Config, listener: socket.socket, on_step: Callable[[], None]) -> None:
     async with open_store(config.store) as store, contextlib.AsyncExitStack() as stack:
         service, name = Service(config, store), worker_name("api")
         server = _Server(_uvicorn_config(service))
         stack.push_async_callback(_leave, service, name)
         works: list[Callable[[], Coroutine[None, None, None]]] = [
             service.grids.follow,
-            partial(_report, service, name),
+            partial(_report, service, name, on_step),
             partial(asyncio.to_thread, compile_interpolation),
         ]
         if service.settings.caster_port is not None:
@@ -109,10 +112,11 @@ def _url(scheme: str, host: str, port: int) -> str:
     return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 
-async def _report(service: Service, name: str) -> None:
+async def _report(service: Service, name: str, on_step: Callable[[], None]) -> None:
     """Keep this replica on the list of workers, so that /metrics on any replica covers it."""
     counters = service.counters
     while True:
+        on_step()
         refused = sum(count for status, count in counters.replies.items() if status >= 400)
         heartbeat = Heartbeat(
             name,

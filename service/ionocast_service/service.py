@@ -34,6 +34,11 @@ class Service:
         self.fitting = asyncio.Lock()  # a crowd waits for one fit of a VTEC message, and then finds it cached
 
     @property
+    def is_bounded(self) -> bool:
+        """Whether GIVE is an error bound: by the newest grid, or before that by the configuration."""
+        return self.grids.latest.bounded if self.grids.latest else self.config.pipeline.model.bounds == "full"
+
+    @property
     def feed(self) -> GridCache:
         """`grids`, under the name that release 0.1 gave it."""
         return self.grids

@@ -41,7 +41,7 @@ def test_each_way_of_importing_works_as_a_program_s_first_line(program):
 
 
 def test_a_renamed_class_is_stored_under_its_old_name():
-    from ionocast.pipeline import PipelineState
+    from ionocast.pipeline.state import PipelineState
 
     data = pack(PipelineState(gps_s=30.0))
     assert b'"kind":"Checkpoint"' in data

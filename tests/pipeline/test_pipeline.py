@@ -9,19 +9,15 @@ from ionocast.gnss.satellites import System
 from ionocast.model.bias_keys import StateKind, kind_of, station_of
 from ionocast.network.roster import CORE_STATIONS
 from ionocast.packing import pack, unpack
-from ionocast.pipeline import Pipeline, PipelineState
+from ionocast.pipeline import Pipeline
+from ionocast.pipeline.state import PipelineState
 from ionocast.products import StationState, Update
 from ionocast.sbas.give import givei_covering
 from ionocast.simulation.disturbances import PlasmaBubble
 from ionocast.simulation.network import reference_stations, site
-from tests.support.runs import HOUR_S, START_S, STATIONS, USERS, Run, broadcast, generator, tracked
+from tests.support.runs import HOUR_S, START_S, STATIONS, USERS, Run, between, broadcast, generator, tracked
 
 BUBBLE = [PlasmaBubble(START_S + 1860, -15, -53)]
-
-
-def between(batch, after_s, until_s):
-    rays = batch.rays[(batch.rays.gps_s > after_s) & (batch.rays.gps_s <= until_s)]
-    return replace(batch, rays=rays, until_gps_s=min(until_s, batch.until_gps_s))
 
 
 @pytest.fixture(scope="module")

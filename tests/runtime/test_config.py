@@ -1,3 +1,4 @@
+import ast
 import os
 import random
 import re
@@ -111,6 +112,15 @@ def test_serve_names_a_fault_before_it_starts_anything(tmp_path):
     result = run_ionocast("serve", "--config", "bad.toml", check=False, cwd=tmp_path)
     assert result.returncode == 1 and "bad.toml: unknown key store.history_hour" in result.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["bad.toml"]
+
+
+def test_every_key_is_read_somewhere():
+    """tests/pipeline/test_watch.py shows the effect of each that shapes the products."""
+    sources = [path for package in ROOT.glob("*/ionocast*/__init__.py") for path in package.parent.rglob("*.py")]
+    nodes = [node for path in sources for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+    holders = re.compile(r"(?i)settings|config|limits|stream|station|caster|access|self|loaded")
+    read = {node.attr for node in nodes if isinstance(node, ast.Attribute) and holders.search(ast.unparse(node.value))}
+    assert not [key for key in all_keys() if key[-1] not in read]
 
 
 def test_the_manual_lists_every_key_and_no_other():

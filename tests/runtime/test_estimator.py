@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 import redis
 
@@ -17,6 +18,8 @@ from ionocast.store import Clock, Source
 from ionocast_workers.estimator.priors import aged
 from tests.support.processes import running
 from tests.support.redis import RedisServer, wait_for
+from tests.support.restarts import FRONT_S, under_a_front
+from tests.support.runs import between
 from tests.support.simulated import simulated_epochs
 from tests.support.updates import START_GPS_S, make_rays, make_update
 
@@ -273,3 +276,38 @@ def test_a_cold_start_takes_priors_from_a_file_and_from_the_daily_files(tmp_path
             assert int(estimator.wait_for_output(r'"bias_priors": (\d+)')[1]) == len(biases) + 5
     assert [len(aged(biases, days * 86400)) for days in (-1, 1, 31)] == [0, len(biases), 0]
     assert (aged(biases, 86400).sigma_ns > aged(biases, 0).sigma_ns).all()
+
+
+def test_a_front_over_fresh_arcs_keeps_the_bound_raised(tmp_path):
+    batches, _ = under_a_front(150, 0)
+    steps = [
+        (gps_s, [between(one, gps_s - 300, gps_s) for one in batches])
+        for gps_s in START_GPS_S + 300.0 * np.arange(1, 19)
+    ]
+    with RedisServer(tmp_path) as server, ExitStack() as stack:
+        server.run(lambda store: store.clock.set(Clock.fed(Source.SIMULATED, START_GPS_S, marked=True)))
+        network = Network(server, dict(steps), stack)
+        api = stack.enter_context(running("api", "--port", 0, env=server.environment))
+        network.estimator()
+        network.send(90)
+        network.wait_for_grid(90)
+        overhead = "/v1/correction?lat_deg=-15&lon_deg=-51&azimuth_deg=0&elevation_deg=90&at="
+        before = api.wait_for_status(f"{overhead}{FRONT_S - 30}").json()
+        for gps_s in range(int(FRONT_S), int(START_GPS_S) + 5400, 150):
+            ray = api.wait_for_status(f"{overhead}{gps_s}").json()
+            true_m = before["slant_delay_m"] + 150 * 0.1624
+            assert ray["status"] == "do_not_use" or abs(ray["slant_delay_m"] - true_m) < ray["uive_m"]
+        assert not [event for event in api.get("/v1/events").json()["events"] if "bias" in event["kind"]]
+
+
+def test_a_station_that_is_35_s_late_serves_the_grid(network, epochs, expected):
+    network.estimator()
+    for gps_s in [gps_s for gps_s in epochs if gps_s <= START_GPS_S + 900]:
+        network.server.set_clock(gps_s + 5)
+        late = epochs.get(gps_s - 30, [])[:1]
+        network.server.run(lambda store, batches=[*epochs[gps_s][1:], *late]: store.rays.send(batches))
+        network.wait_for_grid((gps_s - START_GPS_S) / 60)
+    update = network.server.run(lambda store: store.updates.latest())
+    (station,) = [one for one in update.stations if one.name == late[0].station.name]
+    assert station.satellites > 10 and station.last_gps_s == update.grid.gps_s - 30
+    assert update.grid.usable.sum() > 0.95 * expected[2].usable.sum()

@@ -8,7 +8,8 @@ import numpy as np
 from ionocast.gnss.satellites import System
 from ionocast.gnss.time import DAY_S
 from ionocast.packing import unpack
-from ionocast.pipeline import Pipeline, PipelineState
+from ionocast.pipeline import Pipeline
+from ionocast.pipeline.state import PipelineState
 from ionocast.tec.tracker import TecTracker
 from tests.support.runs import START_S, USERS, Run, generator
 

@@ -106,7 +106,8 @@ class RedisServer:
         async def write(store):
             (lease,) = await store.leases.acquire([ESTIMATOR_LEASE], "test", 60)
             for product in products:
-                assert await store.publish(lease, product, None, samples(product) if callable(samples) else samples)
+                own = samples(product) if callable(samples) else samples
+                assert await store.publish(lease, product, None, own)
             await store.leases.release([lease])
 
         self.run(write)

@@ -1,6 +1,6 @@
 """The pipeline on the built-in simulated network, scored against the generator's truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -36,6 +36,11 @@ def tracked(source, hours, start_s=START_S):
         source.recordings(start_s + 1, start_s + hours * HOUR_S + 1),
     )
     return [TecTracker(one.station).track(one.observations, orbits) for one in recordings]
+
+
+def between(batch, after_s, until_s):
+    rays = batch.rays[(batch.rays.gps_s > after_s) & (batch.rays.gps_s <= until_s)]
+    return replace(batch, rays=rays, until_gps_s=min(until_s, batch.until_gps_s))
 
 
 @dataclass

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from ionocast.monitoring.scoring import ScoredRays, scores
+from ionocast.network.roster import Member
 from ionocast.user.protection import APV_1, LPV_200, protection_levels, range_variance_m2
 
 
@@ -29,6 +31,28 @@ def test_many_fixes_at_once_equal_each_alone():
         assert levels.vpl_m[one] == pytest.approx(5.33 * covariance[2, 2] ** 0.5)
         assert levels.hpl_m[one] == pytest.approx(6 * np.linalg.eigvalsh(covariance[:2, :2]).max() ** 0.5)
         assert levels.error_m[one] == pytest.approx(gain @ (error_m / np.sqrt(variance_m2)))
+
+
+def test_each_system_has_its_own_clock():
+    random = np.random.default_rng(1)
+    azimuth_deg, elevation_deg, variance_m2 = random.uniform((0, 5, 0.3), (360, 90, 9), (9, 3)).T
+    sat, fix = np.array([101, 102, 103, 104, 301, 302, 303, 201, 202]), np.zeros(9, int)
+    levels = protection_levels(fix, azimuth_deg, elevation_deg, variance_m2, 50.0 * (sat > 300), sat=sat)
+    a, e = np.radians(azimuth_deg), np.radians(elevation_deg)
+    clocks = [sat // 100 == system for system in (1, 2, 3)]
+    gain = np.linalg.pinv(
+        (np.array([np.cos(e) * np.sin(a), np.cos(e) * np.cos(a), np.sin(e), *clocks]) / variance_m2**0.5).T
+    )
+    assert levels.vpl_m[0] == pytest.approx(5.33 * np.linalg.norm(gain[2]))
+    assert levels.vpl_m[0] > 1.05 * protection_levels(fix, azimuth_deg, elevation_deg, variance_m2).vpl_m[0]
+    assert levels.error_m[0, :3] == pytest.approx(0, abs=1e-9)  # an offset of one system moves no fix
+
+
+def test_monitors_are_scored_with_a_clock_for_each_system():
+    sat, ones = np.array([101, 102, 103, 104, 105, 301, 302]), np.ones(7)
+    angles_deg = np.arange(7) * 100.0, np.linspace(15, 80, 7)
+    rays = ScoredRays(np.zeros(7, int), 30 * ones, sat, *angles_deg, ones, 9.0 * (sat > 300), ones)
+    assert scores(rays, [Member("A", 0)], True, 0.5).fixes.height_error_m == pytest.approx([0], abs=1e-9)
 
 
 @pytest.mark.parametrize(

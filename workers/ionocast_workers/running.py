@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from ionocast.store import Store, StoreError
+from ionocast_workers.pulse import note_step
 
 _Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
@@ -43,6 +44,7 @@ class StoreRetry:
         """The call's result. Its StoreError is raised only once the role is stopping."""
         cause = ""
         while True:
+            note_step()
             try:
                 result = await call()
             except StoreError as error:

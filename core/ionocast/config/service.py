@@ -72,8 +72,8 @@ class ServiceSettings(Section):
     """Web origins whose pages may call the API."""
     trusted_proxies: _Addresses = ("127.0.0.1", "::1")
     """Addresses or networks whose X-Forwarded-For header names the client."""
-    heartbeat_s: float = Field(10, ge=0.05, le=25)
-    """Wall time between heartbeats on a WebSocket."""
+    heartbeat_s: float = Field(4, ge=0.05, le=25)
+    """Wall time between heartbeats on a WebSocket. A subscriber trusts a silent link for two of them and 2 s."""
     drain_s: int = Field(5, ge=1, le=600)
     """How long requests in progress get to finish after SIGTERM."""
     limits: Limits = Limits()

@@ -10,7 +10,7 @@ from ionocast.errors import InputError
 from ionocast.gnss.signals import L1_M_PER_TECU
 from ionocast.gnss.time import to_utc
 from ionocast.sbas.give import NOT_MONITORED_GIVEI, Degradation
-from ionocast.sbas.grid import DELAY_STEP_M, DO_NOT_USE_CODE, Grid, Status
+from ionocast.sbas.grid import ASK_AGAIN_S, DELAY_STEP_M, DO_NOT_USE_CODE, Grid, Status
 
 
 def utc_text(gps_s: float) -> str:
@@ -41,6 +41,8 @@ def grid_to_json(grid: Grid) -> dict[str, Any]:
         "time": utc_text(grid.gps_s),
         "valid_until": utc_text(grid.valid_until_gps_s),
         "valid_until_gps_s": float(grid.valid_until_gps_s),
+        "ask_again_s": ASK_AGAIN_S,
+        "bounded": grid.bounded,
         "iodi": int(grid.iodi),
         "degradation": asdict(grid.degradation),
         "igps": points,
@@ -54,7 +56,8 @@ def grid_from_json(fields: Mapping[str, Any]) -> Grid:
         band, lat_deg, lon_deg, delay_code, givei = np.array(rows, np.int16).reshape(-1, 5).T.copy()
         head = int(fields["sequence"]), float(fields["gps_s"]), int(fields["iodi"])
         rule = Degradation(**{name: fields["degradation"][name] for name in asdict(Degradation())})
-        return checked(Grid(*head, band, lat_deg, lon_deg, delay_code, givei, rule, int(fields["revision"])))
+        revision, bounded = int(fields["revision"]), bool(fields.get("bounded", True))
+        return checked(Grid(*head, band, lat_deg, lon_deg, delay_code, givei, rule, revision, bounded=bounded))
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"the JSON is not a grid: {error!r}") from None
 

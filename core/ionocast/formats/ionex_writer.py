@@ -85,6 +85,8 @@ def _header(grids: Sequence[Grid], lat_deg: IntArray, lon_deg: IntArray, biases:
     yield _line(f"{1.0:8.1f}{'':12}{'IONOSPHERE MAPS':20}GNS", "IONEX VERSION / TYPE")
     yield _line(f"{'ionocast':40}{to_calendar(grids[-1].gps_s):%Y%m%d %H%M%S} GPS", "PGM / RUN BY / DATE")
     yield from (_line(comment, "DESCRIPTION") for comment in _COMMENTS)
+    if not all(grid.bounded for grid in grids):
+        yield _line("A research setting was on: RMS is NO ERROR BOUND.", "DESCRIPTION")
     yield _line(_epoch(grids[0]), "EPOCH OF FIRST MAP")
     yield _line(_epoch(grids[-1]), "EPOCH OF LAST MAP")
     yield _line(f"{steps_s.pop() if len(steps_s) == 1 else 0:6.0f}", "INTERVAL")

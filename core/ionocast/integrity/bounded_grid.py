@@ -1,6 +1,6 @@
 """From the filter and the newest rays to delays and bounds at the grid points."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ionocast.arrays import BoolArray, FloatArray
 from ionocast.gnss.signals import L1_M_PER_TECU
 from ionocast.integrity.give import FILTER_GAIN, Evidence, Neighbourhood, give_terms_tecu
 from ionocast.integrity.monitor import Checks, raise_bounds, vertical_roti
+from ionocast.integrity.silence import Witnesses
 from ionocast.integrity.storm import irregular_points, irregular_rays
 from ionocast.model.estimator import Calibration, Estimator
 from ionocast.model.grid_fit import fit_to_model, krige
@@ -27,6 +28,7 @@ class BoundedGrid:
     give_terms_m: dict[str, FloatArray]
     roti_tecu_min: FloatArray
     irregular: BoolArray
+    witnesses: Witnesses = field(default_factory=Witnesses.empty)
 
 
 def unmonitored_grid(area: ServiceArea, sequence: int, gps_s: float, iodi: int) -> Grid:
@@ -91,7 +93,8 @@ def bounded_grid(
         grid = raise_bounds(grid, needed_m)
     terms_m = {name: np.where(around.monitored, term, np.nan).astype(np.float32) for name, term in terms_m.items()}
     roti_tecu_min = np.where(around.monitored, around.roti_tecu_min(), np.nan)
-    return BoundedGrid(grid, terms_m, roti_tecu_min, irregular_points(around))
+    witnesses = Witnesses(samples.station, footprints.direction.astype(np.float32))[around.trusted]
+    return BoundedGrid(grid, terms_m, roti_tecu_min, irregular_points(around), witnesses)
 
 
 def _filled(blank: Grid, vtec_tecu: FloatArray, give_m: FloatArray, change_tecu: FloatArray) -> Grid:

@@ -21,7 +21,7 @@ TECU_PER_ROTI, ROTI_NOISE_TECU_MIN = 4.0, 0.15
 UNSEEN_SHARE = 0.12  # of the TEC: what a bubble or front that no ray has met may take or add, as a standard deviation
 
 NEAR_KM, REGION_KM = 450.0, 1200.0
-FARTHEST_RAY_KM = 1500.0  # beyond this from its third nearest ray a point is not monitored
+FEWEST_RAYS, FARTHEST_RAY_KM = 3, 1500.0  # a point with fewer rays within this distance is not monitored
 _NEIGHBOUR_KM = 850.0
 _MISSED_DETECTION = 0.1
 _HALF_TRUSTED_TECU, _LEAST_TRUST = 3.0, 0.02
@@ -49,10 +49,11 @@ class Neighbourhood:
         self.region = np.exp(-np.minimum((self.distance_km / REGION_KM) ** 2, 60))
         # A ray whose calibration is poor says little about the ionosphere.
         self.trust = (1 / (1 + evidence.variance_tecu2 / _HALF_TRUSTED_TECU**2)).astype(np.float32)
-        trusted_km = np.where(self.trust > _LEAST_TRUST, self.distance_km, np.inf)
-        nearest_km = np.partition(np.pad(trusted_km, ((0, 0), (0, 3)), constant_values=np.inf), 2, axis=1)[:, :3]
+        self.trusted = self.trust > _LEAST_TRUST
+        trusted_km = np.pad(self.distance_km[:, self.trusted], ((0, 0), (0, FEWEST_RAYS)), constant_values=np.inf)
+        nearest_km = np.partition(trusted_km, FEWEST_RAYS - 1, axis=1)[:, :FEWEST_RAYS]
         self.gap_km = nearest_km.mean(1, dtype=float)
-        self.monitored = nearest_km[:, 2] < FARTHEST_RAY_KM
+        self.monitored = nearest_km[:, -1] < FARTHEST_RAY_KM
 
     def local_mean(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         """A mean of the near rays that leans on the region's where they are few, and how many rays it is worth."""

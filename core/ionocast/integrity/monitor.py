@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, IntArray
+from ionocast.arrays import FloatArray, IntArray, group_medians
 from ionocast.gnss.geodesy import chords_km
 from ionocast.gnss.signals import L1_M_PER_TECU
 from ionocast.integrity.storm import ROTI_TRIP_TECU_MIN
@@ -21,6 +21,7 @@ CALIBRATION_SIGMAS = 2.0  # this much of a ray's miss may be its own
 TECU_PER_ROTI = 2.5  # a ROTI of 1 TECU a minute counts as an error of this many TECU
 UNSEEN_SHARE = 0.6  # of the delay: the error that twice the detector's ROTI counts as
 REACH_KM = 800.0
+_AGREEING_RAYS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class Checks(Footprints):
         roti_tecu_min = vertical_roti(samples)
         unseen_share = UNSEEN_SHARE * (roti_tecu_min / ROTI_TRIP_TECU_MIN - 1).clip(0, 1)
         flicker_m = np.fmax(TECU_PER_ROTI * L1_M_PER_TECU * roti_tecu_min, unseen_share * delay_m)
-        threat_m = np.where(footprints.covered, np.fmax(abs(error_m) - own_m, flicker_m), np.nan)
+        threat_m = np.where(footprints.covered, np.fmax(_confirmed_m(samples, abs(error_m) - own_m), flicker_m), np.nan)
         return cls(
             footprints.point, footprints.weight, footprints.direction, error_m, threat_m, np.sqrt(variance_tecu2)
         )
@@ -68,6 +69,21 @@ class Checks(Footprints):
         share = np.exp(-((chords_km(self.direction, area.directions) / REACH_KM) ** 2))
         np.put_along_axis(share, np.where(self.weight > 0, self.point, share.argmax(1)[:, None]), 1.0, axis=1)
         return np.asarray(GIVE_SIGMAS / RAISED_SIGMAS * (share * self.threat_m[:, None]).max(0, initial=0))
+
+
+def _confirmed_m(samples: Samples, excess_m: FloatArray) -> FloatArray:
+    """An arc's first ray rests on one code value, which can be wild by hundreds of TECU.
+
+    It counts only as far as most of a station's other first rays of that epoch agree, as they do when it comes back
+    under a front. The arc's next sample has passed the test for slips, which confirms that code value.
+    """
+    first = np.flatnonzero(samples.begins_arc & np.isfinite(excess_m))
+    if len(first):
+        epoch = samples.station[first] << 34 | samples.gps_s[first].astype(np.int64)
+        epochs, counts, medians_m, _ = group_medians(epoch, excess_m[first])
+        agreed_m = np.where(counts >= _AGREEING_RAYS, medians_m, 0)[np.searchsorted(epochs, epoch)]
+        excess_m[first] = np.minimum(excess_m[first], agreed_m)
+    return excess_m
 
 
 def vertical_roti(samples: Samples) -> FloatArray:

@@ -7,6 +7,7 @@ def events_of(product: Update | Alert) -> list[Event]:
     """An update's own events, or the one that an alert is."""
     if isinstance(product, Update):
         return product.events
-    count = len(product.points)
-    message = f"{product.reason}: bounds raised at {count} grid point{'' if count == 1 else 's'}"
-    return [Event(product.gps_s, "alert", "", message)]
+    points = f"{len(product.points)} grid point{'' if len(product.points) == 1 else 's'}"
+    if product.is_withdrawal:
+        return [Event(product.gps_s, "withdrawal", "", f"{product.reason}: {points} no longer monitored")]
+    return [Event(product.gps_s, "alert", "", f"{product.reason}: bounds raised at {points}")]

@@ -56,6 +56,7 @@ def scores(rays: ScoredRays, members: list[Member], from_monitors: bool, orbit_c
     residuals = Residuals(rays.gps_s, station, rays.sat.astype(np.int16), rays.error_m, rays.sigma_m, rays.obliquity)
     starts = (np.diff(rays.gps_s, prepend=-1) != 0) | (np.diff(rays.station, prepend=-1) != 0)
     variance_m2 = range_variance_m2(rays.elevation_deg, rays.sigma_m, orbit_clock_sigma_m)
-    levels = protection_levels(np.cumsum(starts) - 1, rays.azimuth_deg, rays.elevation_deg, variance_m2, -rays.error_m)
+    angles_deg = rays.azimuth_deg, rays.elevation_deg
+    levels = protection_levels(np.cumsum(starts) - 1, *angles_deg, variance_m2, -rays.error_m, sat=rays.sat)
     fixes = Fixes(rays.gps_s[starts], station[starts], levels.error_m[:, 2], levels.vpl_m, levels.hpl_m)
     return Scores(from_monitors, residuals, fixes[np.isfinite(levels.vpl_m)])

@@ -47,7 +47,8 @@ async def samples(store: Store, product: Update | Alert) -> list[Sample]:
     """What to write together with a product. Writing the same product again counts nothing twice."""
     events = events_of(product)
     if isinstance(product, Alert):
-        return [Sample(_ALERTS, product.gps_s, pack(StoredEvents(events)), WEEK_S)]
+        # Alerts can share a second, and one item of a series would replace the other
+        return [Sample(_ALERTS, product.gps_s + 1e-4 * product.grid.revision, pack(StoredEvents(events)), WEEK_S)]
     period = Period.of(product)
     gps_s, hour_gps_s = period.to_gps_s, _end_of_hour(period.to_gps_s)
     written = [Sample(_UPDATES, gps_s, pack(period), DAY_S)]

@@ -85,11 +85,13 @@ class Reading:
     workers: list[Heartbeat]
     last_hour: Totals
     scored_by: str | None
+    is_watched: bool = True
 
     @classmethod
     async def of(cls, store: Store) -> Self:
         """Read it."""
-        clock, first, latest = await store.clock.read(), await store.journal.first(), await store.journal.latest()
+        head, first, latest = await store.journal.head(), await store.journal.first(), await store.journal.latest()
+        clock = head.clock
         now_gps_s, grid = clock.now_gps_s(), latest.grid if latest else None
         tallies = [period.tally for period in await read_periods(store, Window.HOUR, now_gps_s)]
         return cls(
@@ -102,6 +104,7 @@ class Reading:
             workers=await store.workers.alive(),
             last_hour=Totals.of(tallies),
             scored_by=scored_by(tallies),
+            is_watched=head.watched_for_s > 0,
         )
 
     @property
@@ -134,7 +137,7 @@ class Reading:
             grid_age_s=round(max(self.now_gps_s - grid.gps_s, 0), 1) if grid else None,
             history_from_gps_s=self.history_from_gps_s,
             points=len(grid.givei) if grid else 0,
-            monitored_points=int(in_force.usable.sum()) if in_force else 0,
+            monitored_points=int(in_force.usable.sum()) if in_force and self.is_watched else 0,
             storm=self.update.storm if self.update else None,
             open_alerts=in_force.revision if in_force else 0,
             stations=len(stations),
@@ -149,6 +152,8 @@ class Reading:
             return "No grid has been published yet."
         if self.in_force is None:
             return "The last grid has timed out."
+        if not self.is_watched:
+            return "No estimator is checking the grid, so it is withdrawn."
         return "" if self.grid.usable.any() else "No grid point is monitored."
 
     def _worker_warnings(self) -> Iterator[str]:
@@ -167,6 +172,8 @@ class Reading:
             yield f"{unbounded} of {hour.rays} rays exceeded their bound in the last hour."
         if misleading := int(hour.region_fixes[Region.UNAVAILABLE_MISLEADING :].sum()):
             yield f"{misleading} of {hour.region_fixes.sum()} fixes exceeded their protection level in the last hour."
+        if self.grid and not self.grid.bounded:
+            yield 'GIVE is no error bound, since pipeline.model.bounds is "covariance".'
         if self.update and self.update.storm:
             yield "A storm has widened the bounds."
 

@@ -54,6 +54,11 @@ class Inbox:
         """The time of the oldest ray; infinite if there is none."""
         return min((float(b.rays.gps_s[0]) for batches in self.batches.values() for b in batches), default=np.inf)
 
+    def newest_gps_s(self, name: str, until_gps_s: float) -> float:
+        """The time of a station's last ray up to a time; minus infinity if there is none."""
+        ends = ((batch, batch.between(-np.inf, until_gps_s).stop) for batch in self.batches.get(name, ()))
+        return max((float(batch.rays.gps_s[end - 1]) for batch, end in ends if end), default=-np.inf)
+
     def names(self, until_gps_s: float) -> list[str]:
         """The stations with rays up to a time."""
         return [name for name, held in self.batches.items() if any(b.rays.gps_s[0] <= until_gps_s for b in held)]

@@ -8,6 +8,8 @@ import numpy as np
 from ionocast.arrays import BoolArray, FloatArray, IntArray
 from ionocast.gnss.geodesy import chords_km, unit_vectors
 from ionocast.gnss.time import DAY_S
+from ionocast.sbas.grid import UPDATE_INTERVAL_S
+from ionocast.tec.rays import EPOCH_S
 
 CORE_STATIONS = 60  # more add nothing to a harmonic map, and the filter's cost grows with the cube of its states
 _CORE_SILENCE_S = 1800
@@ -30,6 +32,13 @@ class Member:
     fault: str = ""  # why it is set aside
     verdicts: int = 0  # updates in a row that spoke against its present state
     core: bool = False  # its biases are states of the filter
+    steps_s: tuple[float, ...] = ()  # the shortest time between its epochs, in each of its last two updates
+    late_gps_s: float = 0.0  # the closed epoch at which its rays last came in behind it
+
+    @property
+    def silent_after_s(self) -> float:
+        """How long it may go without a ray and still count as watching: two of its intervals, or of 30 s."""
+        return 2 * min(max(min(self.steps_s, default=0), EPOCH_S), UPDATE_INTERVAL_S)
 
     @property
     def feeds(self) -> bool:

@@ -1,11 +1,11 @@
 """Rays of many stations in one table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, IntArray
+from ionocast.arrays import BoolArray, FloatArray, IntArray
 from ionocast.gnss.satellites import SATELLITE_SLOTS
 from ionocast.gnss.sightlines import Sightlines
 
@@ -27,6 +27,16 @@ class Samples(Sightlines):
     code_m: FloatArray
     range_m: FloatArray
     code_noise_tecu: FloatArray
+    tag_offset_s: FloatArray = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if len(self.tag_offset_s) != len(self):  # format 1 had no such column
+            object.__setattr__(self, "tag_offset_s", np.zeros(len(self), np.float32))
+
+    @property
+    def begins_arc(self) -> BoolArray:
+        """Which rays are the very first sample of their arc, whose level is one code value that nothing confirms."""
+        return np.asarray(np.rint(self.gps_s + self.tag_offset_s) <= self.arc)
 
     @property
     def link(self) -> IntArray:

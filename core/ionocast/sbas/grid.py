@@ -1,6 +1,6 @@
 """One published grid, with exactly the values that its SBAS messages carry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 UPDATE_INTERVAL_S = 300
 GRID_TIMEOUT_S = 600  # RTCA DO-229, message type 26
+CLOCK_TOLERANCE_S = 60
+ASK_AGAIN_S = 4.0  # how long a polled grid may be used: the 6 s to alert, less the service's own share
 DELAY_STEP_M = 0.125
 DO_NOT_USE_CODE = 511
 
@@ -41,6 +43,7 @@ class Grid:
     givei: IntArray
     degradation: Degradation
     revision: int = 0  # counts the alerts that have raised its bounds
+    bounded: bool = field(default=True, kw_only=True)  # False: a research preset made it, and GIVE is no bound
 
     @property
     def issued_gps_s(self) -> Floats:
@@ -72,6 +75,18 @@ class Grid:
     def give_m(self) -> FloatArray:
         """The 99.9 % bound on the vertical error; NaN where the point is not OK."""
         return np.where(self.usable, GIVE_M[self.givei], np.nan)
+
+    def is_current(self, gps_s: float) -> bool:
+        """Whether a clock is within its life, or a little short of it. If not, that clock is on another time line."""
+        return self.gps_s - CLOCK_TOLERANCE_S <= gps_s <= self.valid_until_gps_s
+
+    def supersedes(self, other: "Grid") -> bool:
+        """Whether this may replace another grid: it is a later one, or the same with every alert that that one has."""
+        if self.gps_s != other.gps_s:
+            return self.gps_s > other.gps_s
+        if self.revision < other.revision or len(self.givei) != len(other.givei):
+            return False
+        return bool((~self.usable | (other.usable & (self.givei >= other.givei))).all())
 
     def to_xarray(self) -> "xarray.Dataset":
         """`delay_m`, `give_m` and `status` by `lat_deg` and `lon_deg`. All three are NaN outside the mask."""

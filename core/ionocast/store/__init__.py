@@ -7,13 +7,15 @@ from ionocast.store.clock import Clock, Source
 from ionocast.store.history import Entry, Head, Sample
 from ionocast.store.leases import Lease, LeaseLostError
 from ionocast.store.rays import STREAM_START, Delivery, Position
-from ionocast.store.status import Heartbeat, LinkHealth, worker_name
+from ionocast.store.status import Heartbeat, LinkHealth, StationList, worker_name
 from ionocast.store.store import ESTIMATOR_LEASE, REPLAY_LEASE, Store, open_store
+from ionocast.store.watch import WATCH_S, WatchReport
 
 __all__ = [
     "ESTIMATOR_LEASE",
     "REPLAY_LEASE",
     "STREAM_START",
+    "WATCH_S",
     "Checkpoint",
     "Clock",
     "Delivery",
@@ -27,8 +29,10 @@ __all__ = [
     "Progress",
     "Sample",
     "Source",
+    "StationList",
     "Store",
     "StoreError",
+    "WatchReport",
     "open_store",
     "worker_name",
 ]

@@ -19,6 +19,7 @@ class Checkpoint:
     pipeline: NDArray[np.uint8]
     due_gps_s: float = 0.0  # the time up to which it was closing epochs
     heard_gps_s: dict[str, float] = field(default_factory=dict)  # how far each live station had reported
+    arrived_unix_s: dict[str, float] = field(default_factory=dict)  # when each station's last rays reached Redis
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,16 @@ from ionocast.sbas.grid import GRID_TIMEOUT_S, UPDATE_INTERVAL_S, Grid
 from ionocast.store.clock import Clock, clock_of
 from ionocast.store.keys import Command, KeyNames, StoreSection, unpack_if_sound, unpack_sound
 from ionocast.store.rays import StreamEntry, read_stream
+from ionocast.store.watch import WatchReport
 
 _LARGEST_ID = 2**63 - 1
+# A script, since Redis 7 refuses even a transaction that only reads once its memory is full
+_HEAD = """
+return {
+    redis.call('ZRANGE', KEYS[1], -1, -1)[1] or '',
+    redis.call('GET', KEYS[2]), redis.call('GET', KEYS[3]), redis.call('PTTL', KEYS[4]),
+}
+"""
 
 
 @dataclass(frozen=True)
@@ -33,10 +41,12 @@ class Entry:
 
 @dataclass(frozen=True)
 class Head:
-    """The newest entry's ID, if there is one, and the clock at the same moment."""
+    """The newest entry's ID, if there is one, with the clock and the watch at the same moment."""
 
     id: tuple[int, int] | None
     clock: Clock
+    watch: WatchReport | None = None
+    watched_for_s: float = 0.0  # how much longer that report counts
 
 
 @dataclass(frozen=True)
@@ -54,9 +64,11 @@ class Journal(StoreSection):
 
     async def head(self) -> Head:
         """Enough to tell whether a cached grid is still the one in force."""
-        newest, clock = await self._together([("ZRANGE", self._keys.journal_times, -1, -1), ("GET", self._keys.clock)])
-        sequence, _, revision = newest[0].partition(b"-") if newest else (b"", b"", b"")
-        return Head((int(sequence), int(revision)) if newest else None, clock_of(clock))
+        keys = self._keys.journal_times, self._keys.clock, self._keys.watch, self._keys.watch_life
+        newest, clock, watch, life_ms = await self._call("EVAL", _HEAD, len(keys), *keys)
+        sequence, _, revision = newest.partition(b"-")
+        entry_id = (int(sequence), int(revision)) if newest else None
+        return Head(entry_id, clock_of(clock), unpack_if_sound(WatchReport, watch), max(life_ms, 0) / 1000)
 
     async def latest(self) -> Entry | None:
         """The newest entry, even if it has timed out."""
@@ -137,17 +149,26 @@ def product_commands(keys: KeyNames, product: Update | Alert, history_s: float) 
             ("XADD", keys.journal, entry_id, "alert", pack(product)),
             ("ZADD", keys.journal_times, float(product.gps_s), entry_id),
         ]
-    kept = math.ceil(history_s / UPDATE_INTERVAL_S)
-    oldest_s = _stream_number(grid.gps_s - kept * UPDATE_INTERVAL_S)
     without_scores = replace(product, scores=replace(product.scores, residuals=Residuals.empty(), fixes=Fixes.empty()))
     return [
         # First what Redis refuses when out of order: a script's earlier writes would not be undone
-        ("XADD", keys.updates, "MINID", oldest_s, f"{grid.gps_s:.0f}-0", "update", pack(without_scores)),
-        ("XADD", keys.journal, "MINID", _stream_number(grid.sequence - kept), entry_id, "grid", pack(grid)),
+        ("XADD", keys.updates, f"{grid.gps_s:.0f}-0", "update", pack(without_scores)),
+        ("XADD", keys.journal, entry_id, "grid", pack(grid)),
         ("ZADD", keys.journal_times, float(grid.gps_s), entry_id),
-        ("ZREMRANGEBYSCORE", keys.journal_times, "-inf", f"({oldest_s}"),
+        *trim_commands(keys, grid, history_s),
         ("SET", keys.last_grid, pack(grid)),
         ("SET", keys.update, pack(product)),
+    ]
+
+
+def trim_commands(keys: KeyNames, newest: Grid, history_s: float) -> list[Command]:
+    """What removes the products that are too old. Redis takes these commands even when its memory is full."""
+    kept = math.ceil(history_s / UPDATE_INTERVAL_S)
+    oldest_s = _stream_number(newest.gps_s - kept * UPDATE_INTERVAL_S)
+    return [
+        ("XTRIM", keys.updates, "MINID", oldest_s),
+        ("XTRIM", keys.journal, "MINID", _stream_number(newest.sequence - kept)),
+        ("ZREMRANGEBYSCORE", keys.journal_times, "-inf", f"({oldest_s}"),
     ]
 
 

@@ -1,10 +1,12 @@
-"""The names of all keys. A change to what one holds needs a new version in the prefix."""
+"""The names of all keys. A change that a key's old values do not survive needs a new version in the prefix."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
 from redis.asyncio import Redis
+from redis.exceptions import ReadOnlyError, ResponseError
 
 from ionocast.errors import StoredDataError
 from ionocast.packing import unpack
@@ -22,6 +24,7 @@ class KeyNames:
         self.root = root = f"{prefix}:v{KEY_VERSION}:"
         self.clock = root + "clock"
         self.rays = root + "rays"  # stream of StationRays, and of a replay's marks
+        self.interim_rays = root + "interim-rays"  # short stream of StationRays between epochs, for the monitor
         self.newest_rays = root + "newest-rays"  # hash by station
         self.sites = root + "sites"  # hash by station
         self.links = root + "links"  # hash by station
@@ -44,6 +47,8 @@ class KeyNames:
         self.checkpoint = root + "checkpoint"
         self.previous_checkpoint = root + "previous-checkpoint"
         self.progress = root + "progress"
+        self.watch = root + "watch"  # the estimator's last WatchReport
+        self.watch_life = root + "watch-life"  # empty; it expires when that report no longer counts
         self.notices = root + "notices"  # Pub/Sub channel
 
 
@@ -54,14 +59,25 @@ class StoreSection:
         self._redis, self._keys = redis, keys
 
     async def _call(self, *command: str | bytes | float) -> Any:
-        return await self._redis.execute_command(*command)
+        async with self._following_master():
+            return await self._redis.execute_command(*command)
 
     async def _together(self, commands: Iterable[Command]) -> list[Any]:
         """Run commands as one transaction, in one round trip."""
-        async with self._redis.pipeline() as pipeline:
+        async with self._following_master(), self._redis.pipeline() as pipeline:
             for command in commands:
                 pipeline.execute_command(*command)
             return list(await pipeline.execute())
+
+    @asynccontextmanager
+    async def _following_master(self) -> AsyncIterator[None]:
+        """After a fail-over the name or address leads to the new master, but open connections still lead to the old."""
+        try:
+            yield
+        except ResponseError as error:
+            if isinstance(error, ReadOnlyError) or "READONLY" in str(error):  # Redis 6 wraps a script's error
+                await self._redis.connection_pool.disconnect()
+            raise
 
 
 def unpack_sound(kind: type[_Record], values: Iterable[bytes | None]) -> list[_Record]:

@@ -14,6 +14,7 @@ from ionocast.tec.rays import EPOCH_S, StationRays
 Position = str
 """A place in the stream: the ID of an entry."""
 STREAM_START: Position = "0-0"
+_MOST_INTERIM_ENTRIES = 2000
 
 
 @dataclass(frozen=True)
@@ -52,17 +53,30 @@ class RayStream(StoreSection):
             commands.append((*self._append, "mark", float(mark_gps_s)))
         await self._together(commands)
 
+    async def send_interim(self, batches: Sequence[StationRays]) -> None:
+        """Append rays from between epochs. They matter for seconds, so they never crowd the epochs out."""
+        append = "XADD", self._keys.interim_rays, "MAXLEN", "~", _MOST_INTERIM_ENTRIES, "*"
+        await self._together((*append, "rays", pack(batch)) for batch in batches)
+
     async def after(self, position: Position, count: int, wait_s: float = 0) -> list[Delivery]:
         """The next entries, waiting a while for the first."""
-        entries = await read_stream(self._redis, self._keys.rays, position, count, wait_s)
-        return [
-            Delivery(
-                entry_id.decode(),
-                unpack_if_sound(StationRays, fields.get(b"rays")),
-                float(fields[b"mark"]) if b"mark" in fields else None,
-            )
-            for entry_id, fields in entries
-        ]
+        return _deliveries(await read_stream(self._redis, self._keys.rays, position, count, wait_s))
+
+    async def with_interim_after(
+        self, position: Position, interim_position: Position, count: int, wait_s: float
+    ) -> tuple[list[Delivery], list[Delivery]]:
+        """The next entries and the next interim ones, waiting a while for the first of either."""
+        positions = {self._keys.rays: position, self._keys.interim_rays: interim_position}
+        entries, interim = await _read_streams(self._redis, positions, count, wait_s)
+        return _deliveries(entries), _deliveries(interim)
+
+    async def forget_silent(self, since_gps_s: float) -> None:
+        """Remove the site and the newest rays of each station that has sent none since a time."""
+        keys = self._keys.newest_rays, self._keys.sites
+        heard = {name for name, batch in (await self.newest()).items() if batch.until_gps_s >= since_gps_s}
+        for key in keys:
+            if gone := {name.decode() for name in await self._call("HKEYS", key)} - heard:
+                await self._call("HDEL", key, *gone)
 
     async def ends_with_mark(self, gps_s: float) -> bool:
         """Whether this mark is the newest in the stream, as it is unless Redis has lost its last writes."""
@@ -88,7 +102,22 @@ StreamEntry = tuple[bytes, dict[bytes, bytes]]
 
 async def read_stream(redis: Redis, key: str, after: Position, count: int, wait_s: float) -> list[StreamEntry]:
     """XREAD of one stream."""
+    return (await _read_streams(redis, {key: after}, count, wait_s))[0]
+
+
+async def _read_streams(redis: Redis, after: dict[str, Position], count: int, wait_s: float) -> list[list[StreamEntry]]:
     wait_ms = round(1000 * min(wait_s, LONGEST_WAIT_S))
     block = ("BLOCK", wait_ms) if wait_ms > 0 else ()
-    reply = await redis.execute_command("XREAD", "COUNT", count, *block, "STREAMS", key, after)
-    return list(reply[0][1]) if reply else []
+    reply = dict(await redis.execute_command("XREAD", "COUNT", count, *block, "STREAMS", *after, *after.values()) or ())
+    return [list(reply.get(key.encode(), ())) for key in after]
+
+
+def _deliveries(entries: list[StreamEntry]) -> list[Delivery]:
+    return [
+        Delivery(
+            entry_id.decode(),
+            unpack_if_sound(StationRays, fields.get(b"rays")),
+            float(fields[b"mark"]) if b"mark" in fields else None,
+        )
+        for entry_id, fields in entries
+    ]

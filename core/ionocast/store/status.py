@@ -37,6 +37,15 @@ def worker_name(role: str) -> str:
 
 
 @dataclass(frozen=True)
+class StationList:
+    """Which network a worker was configured for."""
+
+    digest: str  # of the stations' names and roles; "" if it lists none
+    monitors: tuple[str, ...]
+    since_unix_s: float = field(default_factory=time.time)
+
+
+@dataclass(frozen=True)
 class Heartbeat:
     """A worker's sign of life, with its figures for /metrics."""
 
@@ -46,6 +55,7 @@ class Heartbeat:
     gauges: dict[str, float] = field(default_factory=dict)
     unix_s: float = field(default_factory=time.time)
     host: str = field(default_factory=socket.gethostname)
+    stations: StationList | None = None
 
 
 @dataclass(frozen=True)
@@ -99,8 +109,8 @@ class Stations(StoreSection):
         return {link.name: link for link in unpack_sound(LinkHealth, await self._call("HVALS", self._keys.links))}
 
     async def keep_only(self, names: Collection[str]) -> None:
-        """Forget the links and states of all other stations."""
-        keys = self._keys.links, self._keys.trackers
+        """Forget all other stations. With no names the rays come from a replay, and what it has sent is kept."""
+        keys = [self._keys.links, self._keys.trackers, *((self._keys.newest_rays, self._keys.sites) if names else ())]
         known = await self._together(("HKEYS", key) for key in keys)
         if gone := {name.decode() for fields in known for name in fields} - set(names):
             await self._together(("HDEL", key, *gone) for key in keys)

@@ -9,15 +9,17 @@ from redis.asyncio.client import PubSub
 from ionocast.config.runtime import StoreSettings
 from ionocast.packing import pack
 from ionocast.products import Alert, Update
+from ionocast.sbas.grid import GRID_TIMEOUT_S
 from ionocast.store.checkpoints import Checkpoint, Checkpoints, Progress
 from ionocast.store.clock import Clock, StoredClock
 from ionocast.store.connection import connect, describe
-from ionocast.store.history import Journal, Sample, Series, Updates, product_commands, sample_commands
+from ionocast.store.history import Journal, Sample, Series, Updates, product_commands, sample_commands, trim_commands
 from ionocast.store.keys import Command, KeyNames, StoreSection
 from ionocast.store.leases import FENCE, Lease, LeaseLostError, Leases, flatten
 from ionocast.store.orbits import SharedOrbits
 from ionocast.store.rays import RayStream
 from ionocast.store.status import Stations, Workers
+from ionocast.store.watch import WatchReport, watch_commands
 
 ESTIMATOR_LEASE = "estimator"
 REPLAY_LEASE = "feed"  # held by the one replay or demo that sets the clock
@@ -31,6 +33,17 @@ if newest then
     local sequence, revision = string.match(newest[1], '(%d+)-(%d+)')
     local ahead = ARGV[3] - sequence
     if ahead < 0 or (ahead == 0 and ARGV[4] - revision <= 0) then return 0 end
+end
+if newest and ARGV[4] ~= '0' then
+    -- A stream never takes an ID again, even one that was deleted from it, so then it is made anew
+    local info = redis.call('XINFO', 'STREAM', KEYS[2])
+    for i = 1, #info, 2 do
+        if info[i] == 'last-generated-id' and info[i + 1] ~= newest[1] then
+            local entries = redis.call('XRANGE', KEYS[2], '-', '+')
+            redis.call('DEL', KEYS[2])
+            for _, entry in ipairs(entries) do redis.call('XADD', KEYS[2], entry[1], unpack(entry[2])) end
+        end
+    end
 end
 run(6)
 if ARGV[5] ~= '' then
@@ -85,14 +98,24 @@ class Store(StoreSection):
         samples: Sequence[Sample] = (),
         *,
         trim_before: str | None = None,
+        followed_by: Sequence[Alert] = (),
+        watch_s: float = GRID_TIMEOUT_S,
     ) -> bool:
         """Write a product, its statistics and the checkpoint in one atomic step, and trim the stream of rays.
+
+        Alerts that already apply to it go in the same step, so that nobody is served the product without them. The
+        grid then counts as watched for `watch_s`. With the default, the caller vouches for it until its time-out.
 
         Writes nothing and returns False if this product, or a later one, is already there: a write whose reply was
         lost can be repeated. Raises LeaseLostError if another estimator has taken over.
         """
-        keys = self._keys
-        commands = product_commands(keys, product, self._history_s)
+        keys, products = self._keys, [product, *followed_by]
+        commands = [command for one in products for command in product_commands(keys, one, self._history_s)]
+        last = products[-1]
+        report = WatchReport(
+            last.grid.sequence, last.grid.revision, (last if isinstance(last, Alert) else last.grid).gps_s
+        )
+        commands += watch_commands(keys, report, watch_s)
         commands += (command for sample in samples for command in sample_commands(keys, sample))
         if trim_before:
             commands.append(("XTRIM", keys.rays, "MINID", trim_before))
@@ -112,6 +135,16 @@ class Store(StoreSection):
         ]
         await self._fenced(_WRITE, lease, (), flatten(commands))
 
+    async def report_watch(self, lease: Lease, report: WatchReport, life_s: float) -> None:
+        """Say that the grid in force is being watched. Raises LeaseLostError if another estimator has taken over."""
+        await self._fenced(_WRITE, lease, (), flatten(watch_commands(self._keys, report, life_s)))
+
+    async def trim_history(self) -> None:
+        """Remove what is older than the settings allow. It needs no lease, which a full Redis would not give."""
+        if newest := await self.journal.latest():
+            for command in trim_commands(self._keys, newest.grid, self._history_s):
+                await self._call(*command)
+
     async def start_over(self, clock: Clock) -> None:
         """Begin a run on another time line: empty the history and all state, and depose the active estimator."""
         keys = self._keys
@@ -121,6 +154,7 @@ class Store(StoreSection):
         await self._together(
             [
                 ("DEL", *state, *products, keys.checkpoint, keys.previous_checkpoint, keys.orbit_version),
+                ("DEL", keys.interim_rays, keys.watch, keys.watch_life),
                 ("XTRIM", keys.journal, "MAXLEN", 0),
                 ("DEL", keys.lease + ESTIMATOR_LEASE),
                 ("HDEL", keys.tokens, ESTIMATOR_LEASE),

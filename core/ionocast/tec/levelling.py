@@ -103,3 +103,23 @@ def _follow_rate(own: Any, rate_tecu_min: float) -> None:
         miss = min(max(miss, -limit), limit)
     own.rate_tecu_min += gain * miss
     own.rate_tecu2_min2 = (1 - gain) * (own.rate_tecu2_min2 + gain * miss**2)
+
+
+def level_so_far(arc: IntArray, elevation_deg: FloatArray, satellites: Records, systems: Records) -> FloatArray:
+    """The rows of `level` between epochs, for some satellites' records and their systems'. It changes no record.
+
+    An arc that has begun since the last epoch is levelled on its code so far, counted as one sample.
+    """
+    known = arc == satellites["level_arc"]
+    noise_tecu2 = np.where(systems["code_samples"] > 0, systems["code_noise_tecu2"], _FIRST_CODE_NOISE_TECU2)
+    samples = np.where(known, (1 + (satellites["level_s"] - arc) / EPOCH_S).clip(1, _MULTIPATH_SAMPLES), 1)
+    weight = np.where(known, satellites["level_weight"], np.sin(np.radians(elevation_deg)) ** 2)
+    has_rates = (satellites["rates"] >= 3) & (satellites["last_s"] - satellites["level_s"] <= _ROTI_GAP_S)
+    return np.array(
+        [
+            np.where(known, satellites["level_tecu"], satellites["code_less_phase_tecu"]),
+            noise_tecu2 * samples / weight,
+            np.where(has_rates, np.sqrt(satellites["rate_tecu2_min2"]), np.nan),
+            np.sqrt(noise_tecu2),
+        ]
+    )

@@ -15,7 +15,7 @@ class Rays(Columns):
     `stec_tecu` is true slant TEC plus the code biases of satellite and receiver plus the levelling error.
     """
 
-    gps_s: FloatArray  # a multiple of EPOCH_S
+    gps_s: FloatArray  # a multiple of EPOCH_S, except in interim rays
     sat: IntArray
     pair: IntArray  # the two signals: see gnss.signals.pair_id
     channel: IntArray  # GLONASS frequency channel; 0 for other systems

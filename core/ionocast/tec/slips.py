@@ -100,7 +100,9 @@ def _cut(
         # Some receivers flag most epochs of a sound arc. Theirs are left to the tests on the phase itself.
         slipped = continues and lost_lock[row] and own.flagged_share < _IDLE_FLAG_SHARE
         own.flagged_share += 0.05 * (lost_lock[row] - own.flagged_share)
-        if continues and not slipped and (jumped or code_says_slip):
+        # The code moved with the phase, by far more than its noise: no slip does that, so there is no need to wait.
+        is_real = abs(miss_tecu) > 2 * _offset_limit_tecu(own) and not code_says_slip
+        if continues and not slipped and not is_real and (jumped or code_says_slip):
             if not own.held_s:
                 own.held_s, own.held_phase_tecu, own.held_code_says_slip = now_s, phase, code_says_slip
                 continue
@@ -126,8 +128,12 @@ def _code_says_slip(own: Any, wide_lane_miss: float, offset_miss_tecu: float, ph
     """While the phase is smooth a slip could do little harm, so multipath must not be taken for one."""
     sigmas, least_cycles = (3.0, 0.7) if phase_is_restless else (5.0, 1.5)
     wide_lane_limit = max(least_cycles, sigmas * np.sqrt(own.wide_lane_cycles2))
-    offset_limit_tecu = max(8.0, 5 * np.sqrt(own.code_less_phase_tecu2))
-    return bool(abs(wide_lane_miss) > wide_lane_limit or abs(offset_miss_tecu) > offset_limit_tecu)
+    return bool(abs(wide_lane_miss) > wide_lane_limit or abs(offset_miss_tecu) > _offset_limit_tecu(own))
+
+
+@inner
+def _offset_limit_tecu(own: Any) -> float:
+    return float(max(8.0, 5 * np.sqrt(own.code_less_phase_tecu2)))
 
 
 @inner

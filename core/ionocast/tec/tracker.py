@@ -6,10 +6,10 @@ from ionocast.arrays import BoolArray, FloatArray, IntArray
 from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, look_angles_deg
 from ionocast.gnss.observations import Observations, Station
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import System, system_of
+from ionocast.gnss.satellites import SATELLITE_SLOTS, System, system_of
 from ionocast.gnss.signals import UNKNOWN_CHANNEL, frequency_hz, pair_id
 from ionocast.gnss.time import to_iso
-from ionocast.tec.levelling import level
+from ionocast.tec.levelling import level, level_so_far
 from ionocast.tec.memory import TrackerState
 from ionocast.tec.pairs import choose_pairs
 from ionocast.tec.rays import EPOCH_S, Rays, StationRays
@@ -20,6 +20,8 @@ __all__ = ["LOWEST_ELEVATION_DEG", "TAG_TOLERANCE_S", "TecTracker", "TrackerStat
 LOWEST_ELEVATION_DEG = 5.0
 TAG_TOLERANCE_S = 0.09  # receivers that do not steer their clock tag epochs at x.001 or x.991 s
 _CLOCK_RESET_S = 120.0
+_INTERIM_S = 3.0  # a satellite's sample no older than this stands for the present
+_INTERIM_STEP_TECU = 1.0  # less than the room between an alert and the smallest bound, so no alert comes too late
 _GROUND_M = SEMI_MAJOR_AXIS_M - 30e3, SEMI_MAJOR_AXIS_M + 15e3
 
 
@@ -29,6 +31,8 @@ class TecTracker:
     def __init__(self, station: Station, state: TrackerState | None = None) -> None:
         self.station = station
         self.state = state or TrackerState()
+        self._told = np.zeros((2, SATELLITE_SLOTS))  # the time and phase of each satellite's last interim ray
+        self._channels = np.zeros(SATELLITE_SLOTS, np.int8)
 
     def track(self, observations: Observations, orbits: Orbits) -> StationRays:
         """The rays of the next whole epochs. Epochs that were tracked before are passed over."""
@@ -38,8 +42,51 @@ class TecTracker:
             rays, slips, problem = self._rays(observations, orbits)
         return StationRays(self.station, rays, max(self.state.last_s, self.state.last_epoch_s), slips, problem)
 
+    def interim(self, orbits: Orbits) -> StationRays | None:
+        """The newest sample of every satellite, if any has moved since the last epoch or the last such batch.
+
+        These rays are for the monitor alone. While nothing moves there is nothing new to check, and nothing is sent.
+        """
+        state, position_m = self.state, self.station.position_m
+        # One sample alone, the first of an arc, may be wild
+        slots = np.flatnonzero(
+            (state.satellites["last_s"] > state.last_s - _INTERIM_S) & (state.satellites["samples"] > 1)
+        )
+        own, sat = state.satellites[slots], state.sats[slots]
+        told_s, told_tecu = self._told[:, sat]
+        told_tecu = np.where(told_s > own["level_s"], told_tecu, own["level_phase_tecu"])
+        is_new = own["arc"] > np.maximum(told_s, own["level_s"])
+        if position_m is None or not (is_new | (abs(own["phase_tecu"] - told_tecu) > _INTERIM_STEP_TECU)).any():
+            return None
+        self._told[:, sat] = own["last_s"], own["phase_tecu"]
+        gps_s = np.full(len(sat), state.last_s)
+        satellites_m = orbits.positions_m(sat, gps_s)
+        azimuth_deg, elevation_deg = look_angles_deg(position_m, satellites_m)
+        peers = state.systems[system_of(sat)]
+        arc = np.maximum(own["arc"], np.where(peers["relevel_s"] <= own["level_s"], peers["relevel_s"], 0)).astype(int)
+        level_tecu, variance_tecu2, roti_tecu_min, code_noise_tecu = level_so_far(arc, elevation_deg, own, peers)
+        rays = Rays(
+            gps_s=gps_s,
+            sat=sat,
+            pair=own["pair"].astype(np.int32),
+            channel=self._channels[sat],
+            arc=arc,
+            azimuth_deg=azimuth_deg.astype(np.float32),
+            elevation_deg=elevation_deg.astype(np.float32),
+            stec_tecu=own["phase_tecu"] + level_tecu,
+            level_tecu=level_tecu,
+            level_variance_tecu2=variance_tecu2.astype(np.float32),
+            roti_tecu_min=roti_tecu_min.astype(np.float32),
+            code_m=np.full(len(sat), np.nan),
+            tag_offset_s=np.zeros(len(sat), np.float32),
+            range_m=np.linalg.norm(satellites_m - position_m, axis=1),
+            code_noise_tecu=code_noise_tecu.astype(np.float32),
+        )[elevation_deg >= LOWEST_ELEVATION_DEG]
+        return StationRays(self.station, rays, state.last_s) if len(rays) else None
+
     def _new_epochs(self, observations: Observations) -> Observations:
         if len(observations) and observations.gps_s[-1] < self.state.last_s - _CLOCK_RESET_S:
+            self._told[:] = 0
             self.state = TrackerState()  # a clock that ran ahead was set right; waiting for it could take years
         if len(observations) and observations.gps_s[0] <= self.state.last_s:
             return observations[observations.gps_s > self.state.last_s]
@@ -58,6 +105,7 @@ class TecTracker:
             return Rays.empty(), 0, "no satellite has code and phase on two frequencies"
         slot, both = slot[both[0]], rows[both]
         first = both[0]
+        self._channels[observed.sat[first]] = channel[first]
         pair = pair_id(*observed.signal[both].astype(np.int32))
         samples = combine(observed.code_m[both], observed.phase_cycles[both], carrier_hz[both])
         gps_s = observed.gps_s[first]

@@ -32,7 +32,7 @@ class Protection(Columns):
     satellites: IntArray
     hpl_m: FloatArray
     vpl_m: FloatArray
-    error_m: FloatArray  # east, north, up and clock: how far the given range errors move the fix
+    error_m: FloatArray  # east, north, up and the first system's clock: how far the given range errors move the fix
 
     def allows(self, operation: Operation) -> BoolArray:
         """Whether each fix is within the operation's limits."""
@@ -55,8 +55,12 @@ def protection_levels(
     variance_m2: FloatArray,
     range_error_m: FloatArray | None = None,
     fixes: int | None = None,
+    sat: IntArray | None = None,
 ) -> Protection:
-    """Weighted least squares for many fixes at once. `fix` numbers each ray's fix from 0; a NaN leaves a ray out."""
+    """Weighted least squares for many fixes at once. `fix` numbers each ray's fix from 0; a NaN leaves a ray out.
+
+    A fix has a clock for each system among `sat`. Without `sat`, all its satellites must be of one system.
+    """
     fixes = int(fix.max(initial=-1)) + 1 if fixes is None else fixes
     range_error_m = np.zeros(len(fix)) if range_error_m is None else range_error_m
     used = np.isfinite(variance_m2 + range_error_m + azimuth_deg + elevation_deg)
@@ -66,7 +70,7 @@ def protection_levels(
         solved, table, filled = by_epoch(fix[used].astype(float))
         solved, table = solved.astype(int), np.flatnonzero(used)[table]
         directions = unit_vectors(elevation_deg.astype(float), 90 - azimuth_deg.astype(float))[table]
-        design = design_matrix(np.zeros_like(table), directions)
+        design = design_matrix(np.zeros_like(table) if sat is None else sat[table], directions)
         weights = projection(design, np.where(filled, np.sqrt(variance_m2[table]), np.inf))
         covariance_m2[solved] = propagated_m2(weights[:, :3], variance_m2[table])
         error_m[solved] = (weights[:, :4] @ range_error_m[table][..., None])[..., 0]

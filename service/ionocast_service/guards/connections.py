@@ -14,6 +14,7 @@ from ionocast_service.refusals import Refusal, head_too_long, too_many_connectio
 
 LINGER_S = 2  # closing while a refused request still arrives would reset the connection, and lose the refusal
 BACKLOG = 4096
+_IPV4_IN_IPV6 = "::ffff:"
 _log = logging.getLogger(__name__)
 
 
@@ -21,7 +22,8 @@ def listen(host: str, port: int) -> socket.socket:
     """A listening socket, or an error that says why there is none."""
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE)[0]
-        return socket.create_server(address, family=family, backlog=BACKLOG, dualstack_ipv6=host == "::")
+        takes_ipv4 = host == "::" or host.startswith(_IPV4_IN_IPV6)
+        return socket.create_server(address, family=family, backlog=BACKLOG, dualstack_ipv6=takes_ipv4)
     except (OSError, UnicodeError) as error:
         cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
         raise IonocastError(f"cannot listen on {host} port {port}: {cause}") from error
@@ -32,7 +34,14 @@ class _Watchful:
 
     limits: Limits
     transport: asyncio.Transport
+    client: tuple[str, int] | None
     _stall: asyncio.TimerHandle | None = None
+
+    def connection_made(self, transport: Any) -> None:
+        """An IPv6 socket shows an IPv4 peer in another form, in which a trusted proxy would not be known as one."""
+        super().connection_made(transport)  # type: ignore[misc]
+        if self.client:
+            self.client = self.client[0].removeprefix(_IPV4_IN_IPV6), self.client[1]
 
     def pause_writing(self) -> None:
         super().pause_writing()  # type: ignore[misc]

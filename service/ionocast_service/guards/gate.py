@@ -4,11 +4,15 @@ import asyncio
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from ionocast.sbas.grid import ASK_AGAIN_S
 from ionocast_service.guards.access import Role
+from ionocast_service.guards.spelling import Spelling
 from ionocast_service.refusals import Refusal
 from ionocast_service.service import Service
 
-CLOCK_HEADERS = ("Ionocast-Gps-S", "Ionocast-Clock-Rate", "Ionocast-Source")
+CLOCK_HEADERS = ("Ionocast-Gps-S", "Ionocast-Clock-Rate", "Ionocast-Source", "Ionocast-Ask-Again-S", "Ionocast-Bounded")
+_ASK_AGAIN = b"ionocast-ask-again-s", b"%g" % ASK_AGAIN_S
+_BODIES_AT_ONCE = 32  # of the largest size
 _PROBES = ("/healthz", "/readyz")
 _OPEN_PATHS = (*_PROBES, "/docs", "/openapi.json")
 
@@ -22,8 +26,10 @@ def client_address(scope: Scope) -> str:
 class Gate:
     """Refuses what is past a limit or lacks a key, and stamps each reply with the service's clock."""
 
-    def __init__(self, app: ASGIApp, service: Service) -> None:
+    def __init__(self, app: ASGIApp, service: Service, spelling: Spelling | None = None) -> None:
         self._app = app
+        self._spelling = spelling
+        self._buffered_bytes = 0
         self._service = service
         self._limits = service.settings.limits
 
@@ -36,17 +42,22 @@ class Gate:
                 self._stamp(message)
             await send(message)
 
+        body = bytearray()
         try:
             self._admit(scope)
             if scope["type"] == "websocket":
                 self._check_origin(scope)
             elif scope["method"] == "HEAD":
                 scope = {**scope, "method": "GET"}  # the server leaves the body out
-            elif scope["method"] != "GET":
-                receive = await self._read_body(scope, receive)
+            if self._spelling:
+                self._spelling.check(scope)
+            if scope.get("method", "GET") != "GET" and (not self._spelling or self._spelling.takes_body(scope)):
+                receive = await self._read_body(scope, receive, body)
             await self._app(scope, receive, send_stamped if scope["type"] == "http" else send)
         except Refusal as refusal:
             await refusal.response()(scope, receive, send_stamped)
+        finally:
+            self._buffered_bytes -= len(body)
 
     def _admit(self, scope: Scope) -> None:
         path = scope["path"]
@@ -63,21 +74,25 @@ class Gate:
         if origin and not own_page and "*" not in allowed and origin not in allowed:
             raise Refusal(403, "origin_not_allowed", "The page's origin is not among cors_origins.")
 
-    async def _read_body(self, scope: Scope, receive: Receive) -> Receive:
+    async def _read_body(self, scope: Scope, receive: Receive, body: bytearray) -> Receive:
         """Take the whole body, within the limits, and give a `receive` that hands it on."""
         most = self._limits.request_bytes
         too_large = Refusal(413, "request_too_large", f"A request's body may take {most} bytes (request_bytes).")
         if int(dict(scope["headers"]).get(b"content-length", 0)) > most:
             raise too_large
-        body, more = bytearray(), True
+        more = True
         try:
             async with asyncio.timeout(self._limits.patience_s):
                 while more:
                     message = await receive()
-                    body += message.get("body", b"")
+                    body += (piece := message.get("body", b""))
+                    self._buffered_bytes += len(piece)
                     more = message.get("more_body", False)
                     if len(body) > most:
                         raise too_large
+                    if self._buffered_bytes > _BODIES_AT_ONCE * most:
+                        detail = f"The server holds {_BODIES_AT_ONCE} times request_bytes of requests already."
+                        raise Refusal(503, "too_many_bodies", detail, {"Connection": "close"})
         except TimeoutError:
             detail = f"A request must arrive within {self._limits.patience_s:g} s (patience_s)."
             raise Refusal(408, "request_too_slow", detail, {"Connection": "close"}) from None
@@ -90,7 +105,8 @@ class Gate:
 
     def _stamp(self, start: Message) -> None:
         self._service.counters.replies[start["status"]] += 1
-        headers = [*start["headers"], (b"x-content-type-options", b"nosniff")]
+        headers = [*start["headers"], (b"x-content-type-options", b"nosniff"), _ASK_AGAIN]
+        headers.append((b"ionocast-bounded", b"true" if self._service.is_bounded else b"false"))
         if b"cache-control" not in dict(headers):
             headers.append((b"cache-control", b"no-store"))
         grids = self._service.grids

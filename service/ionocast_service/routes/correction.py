@@ -11,7 +11,7 @@ from starlette.responses import Response
 
 from ionocast.formats.grid_json import utc_text
 from ionocast.gnss.signals import L1_HZ
-from ionocast.sbas.grid import Grid
+from ionocast.sbas.grid import ASK_AGAIN_S, Grid
 from ionocast.user.interpolation import Outcome, correct_rays
 from ionocast.user.single_ray import Correction, correct_ray
 from ionocast_service.dependencies import ServiceDep
@@ -160,6 +160,8 @@ def _identity(grid: Grid) -> dict[str, object]:
         "revision": grid.revision,
         "valid_until": utc_text(grid.valid_until_gps_s),
         "valid_until_gps_s": grid.valid_until_gps_s,
+        "ask_again_s": ASK_AGAIN_S,
+        "bounded": grid.bounded,
     }
 
 

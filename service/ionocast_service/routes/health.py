@@ -27,6 +27,7 @@ class Ready(BaseModel):
     revision: int = Field(examples=[0])
     age_s: float = Field(description="Since the grid's time, by the service clock.", examples=[41.5])
     monitored_points: int = Field(examples=[168])
+    bounded: bool = Field(description="False under a research setting whose GIVE is no error bound.")
 
 
 @router.get("/healthz", summary="Liveness")
@@ -47,4 +48,5 @@ async def readyz(grid: CurrentGrid, now_gps_s: NowGpsS, service: ServiceDep) -> 
         revision=grid.revision,
         age_s=round(now_gps_s - grid.gps_s, 1),
         monitored_points=monitored_points,
+        bounded=grid.bounded,
     )

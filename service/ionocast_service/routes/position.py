@@ -61,6 +61,8 @@ class PositionReply(Reply):
     """Protection levels of the corrected fix."""
     orbit_clock_sigma_m: float
     """Assumed in the protection levels. ionocast does not provide an orbit and clock bound."""
+    bounded: bool
+    """False if the service runs a research setting under which the protection levels bound nothing."""
     gps_s: float
     sequence: int
     revision: int
@@ -86,6 +88,7 @@ async def position_correction(
         detail=REASONS.get(reason),
         satellites_at_fault=[name for name, culprit in zip(fix.satellites, result.culprit[0], strict=True) if culprit],
         orbit_clock_sigma_m=receiver.orbit_clock_sigma_m,
+        bounded=grid.bounded,
         gps_s=gps_s,
         sequence=grid.sequence,
         revision=grid.revision,

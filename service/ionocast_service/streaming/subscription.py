@@ -14,6 +14,7 @@ from ionocast_service.grid_json import grid_members
 from ionocast_service.refusals import Refusal, store_unreachable
 from ionocast_service.service import Service
 
+_LINK_S = 2.0  # added to two heartbeats, for a message's way to the subscriber
 _BEFORE_ALL = (-1, 0)  # the cursor of one who came before the first grid, whatever number that will have
 
 
@@ -47,10 +48,11 @@ class Subscription:
 
     async def _catch_up(self) -> None:
         try:
-            await self._grids.confirm()
+            await self._grids.require_watch()
             await self._notice_restart()
             while self._cursor and (entries := await self._grids.after(self._cursor)):
                 for entry in entries:
+                    await self._grids.require_watch()  # sending may have taken long
                     await self._send_next(self._cursor, entry)
             current = await self._grids.current()
         except StoreError:
@@ -82,6 +84,7 @@ class Subscription:
 
     async def _send_grid(self, kind: str, entry: Entry) -> None:
         grid, fields = entry.grid, dict[str, object](expired=self._grids.has_expired(entry.grid))
+        fields["superseded"] = (latest := self._grids.latest) is not None and not grid.supersedes(latest)
         if kind == "alert" and entry.alert:
             lat_deg, lon_deg = grid.lat_deg[entry.alert.points], grid.lon_deg[entry.alert.points]
             inside = self._bbox.contains(lat_deg, lon_deg) if self._bbox else slice(None)
@@ -106,7 +109,15 @@ class Subscription:
 
     async def _send(self, kind: str, fields: dict[str, object], members: str = "") -> None:
         grids = self._grids
-        head = {"type": kind, "now_gps_s": grids.now_gps_s(), "clock_rate": grids.clock_rate, "source": grids.source}
+        head: dict[str, object] = {
+            "type": kind,
+            "now_gps_s": grids.now_gps_s(),
+            "clock_rate": grids.clock_rate,
+            "source": grids.source,
+        }
+        head["silence_s"] = 2 * self._service.settings.heartbeat_s + _LINK_S
+        if not members:  # a grid says it of itself
+            head["bounded"] = self._service.is_bounded
         text = to_json(head | fields).decode()
         self._heartbeat_due_s = asyncio.get_running_loop().time() + self._service.settings.heartbeat_s
         await self._send_text(f"{text[:-1]},{members}}}" if members else text)

@@ -50,7 +50,8 @@ class VtecCaster(Caster):
             while True:
                 changed.clear()
                 await self._send_current()
-                self.mounts = {mount.name: replace(mount, note=f"{grids.source} data") for mount in MOUNTS}
+                note = f"{grids.source} data{'' if self._service.is_bounded else ', not bounded'}"
+                self.mounts = {mount.name: replace(mount, note=note) for mount in MOUNTS}
                 self._service.counters.caster_clients = sum(map(self.listeners, self.mounts))
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(REPEAT_S):

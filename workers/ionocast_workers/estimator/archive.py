@@ -11,6 +11,7 @@ import os
 import shutil
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -41,6 +42,7 @@ class Archive:
 
     def __init__(self, data_dir: Path, clock: Clock) -> None:
         self._folder, self._is_live = products_folder(data_dir, clock), clock.source == Source.LIVE
+        self._run = clock.run
         self._spooled_gps_s: float | None = None
         self._changed_s, self._written_s, self._failed_s = time.monotonic(), -math.inf, -math.inf
         self._day_ended = False
@@ -55,20 +57,25 @@ class Archive:
         """Spool what has been published since the last call."""
         try:
             if self._spooled_gps_s is None:
-                names = (path.stem.partition("-")[0] for path in self._folder.glob(f"*/{_SPOOL}/*-*.bin"))
-                self._spooled_gps_s = max((float(name) for name in names if name.isdecimal()), default=0.0)
+                self._spooled_gps_s = await asyncio.to_thread(self._newest_spooled_gps_s)
             for entry in await store.journal.between(self._spooled_gps_s, math.inf):
                 day = self._folder / to_iso(entry.grid.gps_s)[:10]
                 path = day / _SPOOL / f"{entry.grid.gps_s:011.0f}-{entry.grid.revision:06d}.bin"
-                is_finished = (day / "messages.ems").exists() and not path.parent.exists()
-                is_new = not (is_finished or path.exists())
-                if is_new and (product := entry.alert or await store.updates.at(entry.gps_s)):
-                    await asyncio.to_thread(self._spool, path, product)
+                if await asyncio.to_thread(_is_wanted, path):
+                    product = entry.alert or await store.updates.at(entry.gps_s)
+                    if (await store.clock.read()).run != self._run:  # the history is now another replay's
+                        break
+                    if product:
+                        await asyncio.to_thread(self._spool, path, product)
                 self._spooled_gps_s = entry.gps_s
         except OSError as error:
             self._note("spool", error)
         else:
             self._note("spool", None)
+
+    def _newest_spooled_gps_s(self) -> float:
+        names = (path.stem.partition("-")[0] for path in self._folder.glob(f"*/{_SPOOL}/*-*.bin"))
+        return max((float(name) for name in names if name.isdecimal()), default=0.0)
 
     def _spool(self, path: Path, product: Update | Alert) -> None:
         self._day_ended |= not path.parent.exists()
@@ -110,6 +117,19 @@ class Archive:
                 cause,
             )
         self._faults[step] = cause
+
+
+def newest_update(folder: Path) -> Update | None:
+    """The last update that was spooled in a folder of daily files, if it can be read."""
+    with suppress(OSError, StoredDataError):
+        if path := max(folder.glob(f"*/{_SPOOL}/*-000000.bin"), default=None):
+            return unpack(Update, path.read_bytes())
+    return None
+
+
+def _is_wanted(path: Path) -> bool:
+    is_finished = (path.parents[1] / "messages.ems").exists() and not path.parent.exists()
+    return not (is_finished or path.exists())
 
 
 def _read_spool(spool: Path) -> Iterator[Update | Alert]:

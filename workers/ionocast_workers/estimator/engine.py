@@ -10,14 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from ionocast.config.loader import Config
-from ionocast.pipeline import Pipeline
+from ionocast.pipeline import LATEST_S, Pipeline
+from ionocast.pipeline.watch import FRESH_S
 from ionocast.products import Alert, Update
-from ionocast.sbas.grid import GRID_TIMEOUT_S
-from ionocast.store import Checkpoint, Clock, Delivery, Position, Source
+from ionocast.sbas.grid import GRID_TIMEOUT_S, UPDATE_INTERVAL_S
+from ionocast.store import WATCH_S, Checkpoint, Clock, Delivery, Position, Source
 from ionocast.tec.rays import EPOCH_S, Rays, StationRays
 from ionocast_workers.estimator.closing import LONGEST_GAP_S, Closer
 
 _CLOCK_TOLERANCE_S = EPOCH_S + 5.0  # an epoch may stand for a time tag up to 30 s before it
+_SILENCE_MARGIN_S = 3.0  # so that a withdrawal has reached every user when the station's time is up
 _LONG_GAP = f"no data for over {LONGEST_GAP_S / 3600:.0f} hours"
 _log = logging.getLogger(__name__)
 
@@ -48,6 +50,11 @@ class Engine:
         self._closer = Closer(config.estimator, resumed.heard_gps_s if resumed else {})
         self._out_of_time: set[str] = set()
         self._newest_gps_s = 0.0
+        self._deadline_s = config.estimator.deadline_s
+        self._arrived_unix_s = dict(resumed.arrived_unix_s) if resumed else {}
+        self._newest: dict[str, StationRays] = {}  # each station's last epoch or interim rays
+        self._unchecked: set[str] = set()
+        self._checked_grid_gps_s = 0.0
 
     @property
     def has_work(self) -> bool:
@@ -73,29 +80,50 @@ class Engine:
             else:
                 arrival_s = clock.at_gps_s(delivery.unix_s) if clock.source == Source.LIVE else clock.now_gps_s()
                 with _guarded():
-                    self._take(delivery.batch, clock, arrival_s, counters)
+                    if self._take(delivery.batch, clock, arrival_s, counters):
+                        self._note_arrival(delivery.batch, delivery.unix_s)
         return False
 
-    def _take(self, batch: StationRays, clock: Clock, arrival_gps_s: float, counters: Counter[str]) -> None:
+    def take_interim(self, deliveries: list[Delivery], clock: Clock) -> None:
+        """Note rays from between epochs, which only the monitor sees."""
+        now_gps_s = clock.now_gps_s()
+        for delivery in deliveries:
+            if delivery.batch and -FRESH_S < delivery.batch.until_gps_s - now_gps_s <= _CLOCK_TOLERANCE_S:
+                self._note_newest(delivery.batch)
+
+    def _note_arrival(self, batch: StationRays, unix_s: float) -> None:
+        if len(batch.rays):
+            self._arrived_unix_s[batch.station.name] = unix_s
+            self._note_newest(replace(batch, rays=batch.rays[batch.rays.gps_s == batch.rays.gps_s[-1]]))
+
+    def _note_newest(self, batch: StationRays) -> None:
+        name = batch.station.name
+        if len(batch.rays) and (name not in self._newest or batch.rays.gps_s[0] > self._newest[name].rays.gps_s[0]):
+            self._newest[name] = batch
+            self._unchecked.add(name)
+
+    def _take(self, batch: StationRays, clock: Clock, arrival_gps_s: float, counters: Counter[str]) -> bool:
+        """Buffer a batch, and return whether it came in time."""
         name, closed_s, lead_s = batch.station.name, self.pipeline.gps_s, batch.until_gps_s - arrival_gps_s
         if batch.until_gps_s - clock.now_gps_s() > _CLOCK_TOLERANCE_S:
             counters["future_batches"] += 1
             self._refuse(batch, f"its time tags are {lead_s:.0f} s ahead of the service clock")
-            return
+            return False
         too_old_s = arrival_gps_s - GRID_TIMEOUT_S if closed_s is None else closed_s
         if batch.until_gps_s <= too_old_s and len(batch.rays):
             counters["late_batches"] += 1
-        if batch.until_gps_s < too_old_s - EPOCH_S and not clock.marked:
+        if batch.until_gps_s < too_old_s - LATEST_S and not clock.marked:
             if closed_s is not None:
                 self._closer.hear(name, batch.until_gps_s)
             self._refuse(batch, f"its observations arrive {-lead_s:.0f} s late, after their epoch has closed")
-            return
+            return False
         self._out_of_time.discard(name)
         counters["rays"] += len(batch.rays)
         self._closer.hear(name, batch.until_gps_s)
         if len(batch.rays):
             self._newest_gps_s = max(self._newest_gps_s, batch.until_gps_s)
         self.pipeline.add(batch)
+        return True
 
     def _refuse(self, batch: StationRays, problem: str) -> None:
         """Leave the rays out, but let the station's health say why."""
@@ -117,6 +145,38 @@ class Engine:
             raise AfreshError(_LONG_GAP)
         with _guarded():
             for product in self.pipeline.advance(self.due_gps_s):
-                state, heard_gps_s = np.frombuffer(self.pipeline.checkpoint(), np.uint8), self._closer.heard_gps_s
-                yield product, Checkpoint(self.run, self.position, state, self.due_gps_s, dict(heard_gps_s))
+                yield product, self.checkpoint()
         self.closed_gps_s = self.due_gps_s // EPOCH_S * EPOCH_S
+
+    def checkpoint(self) -> Checkpoint:
+        """The state as it stands."""
+        state, heard_gps_s = np.frombuffer(self.pipeline.checkpoint(), np.uint8), dict(self._closer.heard_gps_s)
+        return Checkpoint(self.run, self.position, state, self.due_gps_s, heard_gps_s, dict(self._arrived_unix_s))
+
+    def is_abreast(self, clock: Clock) -> bool:
+        """Whether its grid is the one for the present: no update is due, and a replay that marks its epochs goes on."""
+        grid = self.pipeline.grid
+        has_stalled = clock.marked and clock.now_gps_s() - self.due_gps_s > 2 * EPOCH_S - WATCH_S
+        return grid is not None and grid.gps_s + UPDATE_INTERVAL_S > self.due_gps_s and not has_stalled
+
+    def watch(self, clock: Clock, read_unix_s: float) -> list[Alert]:
+        """Check the newest rays without waiting for their epoch to close, and notice stations that have stopped.
+
+        All that had reached the streams by `read_unix_s` must have been taken. A marked replay is checked only at its
+        marks, so that it gives the alerts of `process`.
+        """
+        if clock.marked or not (grid := self.pipeline.grid):
+            return []
+        if grid.gps_s != self._checked_grid_gps_s:  # rays that came while an update waited are new to its grid
+            self._newest = {name: one for name, one in self._newest.items() if one.until_gps_s > grid.gps_s - FRESH_S}
+            self._unchecked, self._checked_grid_gps_s = set(self._newest), grid.gps_s
+        horizon_gps_s = grid.gps_s + UPDATE_INTERVAL_S + self._deadline_s + EPOCH_S  # only a fast replay is beyond it
+        batches = [self._newest[name] for name in self._unchecked if self._newest[name].until_gps_s <= horizon_gps_s]
+        self._unchecked = set()
+        quiet_s = {name: (read_unix_s - at_s) * min(clock.speed, 1) for name, at_s in self._arrived_unix_s.items()}
+        silent = [name for name in quiet_s if quiet_s[name] > self.pipeline.silent_after_s(name) - _SILENCE_MARGIN_S]
+        for name in (name for name in silent if quiet_s[name] > LONGEST_GAP_S):
+            del self._arrived_unix_s[name]
+        with _guarded():
+            alerts = self.pipeline.check(batches), self.pipeline.withdraw(silent, clock.now_gps_s())
+        return [alert for alert in alerts if alert]

@@ -21,6 +21,11 @@ class Numbering:
         self._last_grid = in_force.grid if in_force else last_grid
         self._in_step = in_step  # whether the pipeline knows the grid in force
 
+    @property
+    def watched(self) -> Grid | None:
+        """The grid in force, if it is the one that the pipeline checks rays against."""
+        return self._in_force.grid if self._in_force and self._in_step else None
+
     def follow_on(self, product: Update | Alert) -> Update | Alert | None:
         """The product as it is to be published; None if its time has been published already."""
         in_force, grid = self._in_force, product.grid

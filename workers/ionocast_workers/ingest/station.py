@@ -16,13 +16,13 @@ from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import DAY_S, to_iso
 from ionocast.packing import pack
 from ionocast.store import LinkHealth
-from ionocast.tec.rays import EPOCH_S, StationRays
+from ionocast.tec.rays import EPOCH_S, Rays, StationRays
 from ionocast.tec.tracker import TAG_TOLERANCE_S, TecTracker, TrackerState
 from ionocast_workers.ingest.client import LinkState
 
 # Both in seconds of the wall clock
 _EPOCH_TIMEOUT_S = 2.0  # for a stream that never says that an epoch has ended
-_BATCH_S = 5.0
+LONGEST_BATCH_S = 2.0  # a third of the time to alert
 _LARGEST_BACKLOG_BYTES = 8 << 20
 _STALE_S = 120.0
 _log = logging.getLogger(__name__)
@@ -59,6 +59,8 @@ class StationStream:
         self._epoch_timeout_s = math.inf
         self._untracked: list[Observations] = []
         self._tracked_epoch = -math.inf
+        self._unsent: list[StationRays] = []  # since the last thinned epoch
+        self._has_news = False
         self._state, self._reason, self._problem = LinkState.CONNECTING, "", ""
         self._latency_s: float | None = None
 
@@ -87,11 +89,11 @@ class StationStream:
         self._state, self._reason = state, reason
         self.decoder.counts["connections"] += state == LinkState.STREAMING
 
-    def decode(self, now_gps_s: float, orbits: Orbits, *, last: bool = False) -> None:
-        """Decode what has come: at once while a thinned epoch is awaited, otherwise every few seconds."""
+    def decode(self, now_gps_s: float, orbits: Orbits, *, last: bool = False, batch_s: float = LONGEST_BATCH_S) -> None:
+        """Decode what has come: at once while a thinned epoch is awaited, otherwise every `batch_s`."""
         wall_s, counts = time.monotonic(), self.decoder.counts
         awaited = _epoch(now_gps_s) != self._tracked_epoch
-        if self._bytes and (last or awaited or wall_s - self._decoded_s > _BATCH_S):
+        if self._bytes and (last or awaited or wall_s - self._decoded_s >= batch_s):
             data, cells_before, self._bytes, self._decoded_s = bytes(self._bytes), counts["cells"], bytearray(), wall_s
             self.decoder.learn_channels(orbits)
             self._keep(self.decoder.feed(data, now_gps_s))
@@ -104,19 +106,27 @@ class StationStream:
 
     def track(self, orbits: Orbits, *, last: bool = False) -> TrackedBatch | None:
         """The rays so far, if the observations have reached another thinned epoch or this is the last call."""
-        if not self._untracked:
+        if self._untracked:
+            observations, self._untracked = Observations.concatenate(self._untracked), []
+            self._tracker.station = self.station
+            self._unsent.append(self._tracker.track(observations, orbits))
+            self._has_news = True
+        epoch = _epoch(self._tracker.state.last_s)
+        if not self._unsent or (epoch == self._tracked_epoch and not last):
             return None
-        epoch = _epoch(self._untracked[-1].gps_s[-1])
-        if epoch == self._tracked_epoch and not last:
-            return None
-        observations, self._untracked, self._tracked_epoch = Observations.concatenate(self._untracked), [], epoch
-        self._tracker.station = self.station
-        batch = self._tracker.track(observations, orbits)
+        parts, self._unsent, self._tracked_epoch = self._unsent, [], epoch
+        rays, slips = Rays.concatenate([part.rays for part in parts]), sum(part.slips for part in parts)
+        batch = replace(parts[-1], rays=rays[np.argsort(rays.gps_s, kind="stable")], slips=slips)
         if batch.problem and batch.problem != self._problem:
             self._say(logging.WARNING, batch.problem)
         self._problem = batch.problem
         self.decoder.counts.update(rays=len(batch.rays), slips=batch.slips)
         return TrackedBatch(batch, pack(Handover(self.decoder.station, self._tracker.state, self.decoder.continuity)))
+
+    def interim(self, orbits: Orbits) -> StationRays | None:
+        """Rays for the monitor, if what `track` has just taken in shows a change."""
+        has_news, self._has_news = self._has_news, False
+        return self._tracker.interim(orbits) if has_news else None
 
     def health(self, worker: str, now_gps_s: float) -> LinkHealth:
         """It follows the age of the data, not the state of the socket."""

@@ -14,10 +14,13 @@ from ionocast.tec.rays import StationRays
 from ionocast_workers.ingest.client import keep_receiving, receive, tls_context
 from ionocast_workers.ingest.ephemerides import CommonOrbits
 from ionocast_workers.ingest.sharing import ROLE, Share
-from ionocast_workers.ingest.station import Handover, StationStream
+from ionocast_workers.ingest.station import LONGEST_BATCH_S, Handover, StationStream
+from ionocast_workers.membership import join_network, station_list
 from ionocast_workers.running import StoreRetry, pause
 
 _TICK_S = 0.1
+_BATCH_S_PER_STREAM = 0.005  # a few times what one batch costs, so that a small network waits for nothing
+_SEND_EVERY = 50  # stations, so that a threat at the first does not wait for the last
 _UNSENT_EPOCHS = 40  # kept while Redis is away
 _log = logging.getLogger(__name__)
 
@@ -51,10 +54,12 @@ class IngestWorker:
         self._unsaved: dict[str, bytes] = {}
         self._working = asyncio.Lock()  # one pass over the streams at a time
         self._counters: Counter[str] = Counter()
+        self._station_list = station_list(config)
 
     async def run(self) -> None:
         """Until stopped; then send what is left and hand the stations on."""
         with suppress(StoreError):  # raised only once stopping
+            await join_network(self._store, self._stop, self._heartbeat())
             await self._patiently(lambda: self._store.stations.keep_only(self._configured))
             await asyncio.gather(self._work_on(), self._share_on())
             await self._hand_on(set(self._streams))
@@ -73,20 +78,30 @@ class IngestWorker:
                 [self._streams[name] for name in names if name in self._streams],
                 self._clock.now_gps_s(),
             )
+            batch_s = min(_BATCH_S_PER_STREAM * len(self._streams), LONGEST_BATCH_S)
             for stream in streams:
                 with self._fault_contained(stream):
-                    stream.decode(now_gps_s, self._common.orbits, last=last)
+                    stream.decode(now_gps_s, self._common.orbits, last=last, batch_s=batch_s)
             self._common.hear([orbits for stream in streams if (orbits := stream.decoder.take_orbits())], now_gps_s)
             with self._outage_counted():
                 await self._common.exchange()  # after decoding, since a replay shares orbits just before its bytes
-            for stream in streams:
-                with self._fault_contained(stream):
-                    if tracked := stream.track(self._common.orbits, last=last):
-                        self._unsent.append(tracked.batch)
-                        self._unsaved[stream.settings.name] = tracked.handover
-                        await asyncio.sleep(0)  # leases and sockets must not wait for hundreds of stations
-            with self._outage_counted():
-                await self._send()
+            for start in range(0, max(len(streams), 1), _SEND_EVERY):
+                await self._track(streams[start : start + _SEND_EVERY], last)
+
+    async def _track(self, streams: list[StationStream], last: bool) -> None:
+        interim = []
+        for stream in streams:
+            with self._fault_contained(stream):
+                if tracked := stream.track(self._common.orbits, last=last):
+                    self._unsent.append(tracked.batch)
+                    self._unsaved[stream.settings.name] = tracked.handover
+                if batch := stream.interim(self._common.orbits):
+                    interim.append(batch)
+        await asyncio.sleep(0)  # leases and sockets must not wait for hundreds of stations
+        with self._outage_counted():
+            await self._send()
+            if interim:
+                await self._store.rays.send_interim(interim)
 
     async def _send(self) -> None:
         if batches := list(self._unsent):
@@ -121,9 +136,13 @@ class IngestWorker:
                 await self._patiently(self._share_once)
                 await pause(self._stop, min(self._settings.lease_s / 5, 2))
 
+    def _heartbeat(self) -> Heartbeat:
+        gauges = {"stations": float(len(self._streams))}
+        return Heartbeat(self._share.worker, ROLE, dict(self._counters), gauges, stations=self._station_list)
+
     async def _share_once(self) -> None:
-        worker, gauges = self._share.worker, {"stations": float(len(self._streams))}
-        await self._store.workers.beat(Heartbeat(worker, ROLE, dict(self._counters), gauges), self._settings.lease_s)
+        worker = self._share.worker
+        await self._store.workers.beat(self._heartbeat(), self._settings.lease_s)
         await self._share.balance(self._hand_on)
         held, failed, self._failed = self._share.stations, self._failed, set()
         self._drop((self._streams.keys() - held) | failed)

@@ -1,0 +1,41 @@
+"""What a checkpoint holds."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from ionocast.arrays import IntArray
+from ionocast.gnss.biases import CodeBiases
+from ionocast.gnss.satellites import SATELLITE_SLOTS
+from ionocast.gnss.signals import UNKNOWN_CHANNEL
+from ionocast.integrity.bias_jumps import JumpEvidence
+from ionocast.integrity.silence import Witnesses
+from ionocast.integrity.storm import StormState
+from ionocast.model.estimator import Estimator
+from ionocast.monitoring.scoring import ScoredRays
+from ionocast.network.inbox import Inbox
+from ionocast.network.roster import Roster
+from ionocast.network.samples import Samples
+from ionocast.sbas.grid import Grid
+
+
+@dataclass(eq=False)
+class PipelineState:
+    """All that the pipeline remembers."""
+
+    STORED_AS: ClassVar[str] = "Checkpoint"
+
+    gps_s: float | None = None
+    roster: Roster = field(default_factory=Roster)
+    inbox: Inbox = field(default_factory=Inbox)
+    estimator: Estimator | None = None
+    unused: Samples = field(default_factory=Samples.empty)  # for a model that is not renewed at every update
+    grid: Grid | None = None
+    storm: StormState = field(default_factory=StormState)
+    scored: ScoredRays = field(default_factory=ScoredRays.empty)
+    priors: CodeBiases = field(default_factory=CodeBiases.empty)
+    channels: IntArray = field(default_factory=lambda: np.full(SATELLITE_SLOTS, UNKNOWN_CHANNEL, np.int8))
+    witnesses: Witnesses | None = None  # of the grid. Format 1 has none, and then any silence withdraws all of it
+    alert_gps_s: float = 0.0
+    jump_evidence: JumpEvidence = field(default_factory=JumpEvidence)
