@@ -13,7 +13,10 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from ionocast.formats.rtcm.decoder import StreamDecoder
+from ionocast.gnss.geodesy import to_cartesian_m, to_geodetic
 from ionocast.simulation.generator import DEFAULT_SYSTEMS
 from ionocast.simulation.network import reference_stations
 from ionocast.tec.tracker import TecTracker
@@ -21,7 +24,7 @@ from tests.support.live import LIVE_S, Subscriber, front, live_network
 from tests.support.service import cpu_time_s
 
 FIRST_S, LAST_S, TARGET_S = 241, 312, 6.0
-# Second, latitude and longitude. Each lies beyond the reach of the alerts before it.
+# Second, latitude and longitude. Each front appears over the nearest station, beyond the reach of earlier alerts.
 FRONTS = (255, 19, -99), (266, -33, -68), (277, 5, -74), (288, -8, -37), (300, -12, -72)
 
 
@@ -50,8 +53,15 @@ def alerted_s(messages, second, lat_deg, lon_deg):
     return float("inf")
 
 
+def nearest_place_deg(stations, lat_deg, lon_deg):
+    nearest = min(stations, key=lambda one: np.linalg.norm(one.position_m - to_cartesian_m(lat_deg, lon_deg)))
+    return [float(angle) for angle in to_geodetic(nearest.position_m)[:2]]
+
+
 def measure(count, folder):
-    stations, fronts = reference_stations(count), [front(*one, rise_tecu=150) for one in FRONTS]
+    stations = reference_stations(count)
+    planned = [(second, *nearest_place_deg(stations[:-1], *place)) for second, *place in FRONTS]
+    fronts = [front(*one, rise_tecu=150) for one in planned]
     with live_network(folder, stations, LAST_S, fronts, DEFAULT_SYSTEMS, FIRST_S) as network:
         peer_s, serve = time_peer_s(network), network.start("serve")
         network.warm_up()
@@ -64,7 +74,7 @@ def measure(count, folder):
             100 * (cpu_time_s(pid) - before_s) / (LAST_S - FIRST_S) for pid, before_s in zip(roles, cpu_s, strict=True)
         ]
         subscriber.close()
-    times_s = [alerted_s(subscriber.messages, *one) - one[0] for one in FRONTS]
+    times_s = [alerted_s(subscriber.messages, *one) - one[0] for one in planned]
     lapses = sum(one["type"] == "unavailable" for at_s, one in subscriber.messages if at_s > FIRST_S + 5)
     print(
         f"{count:8} {statistics.median(times_s):9.2f} {max(times_s):8.2f} {peer_s:7.2f} {max(times_s) / peer_s:6.1f} "

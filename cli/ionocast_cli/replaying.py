@@ -59,8 +59,7 @@ class Replay:
             raise InputError("there are no observations in that time")
         print(f"Replayed up to {to_iso(self._sent_gps_s)}, GPS time.")
         if entry := await store.journal.latest():
-            left_s = max(0, entry.grid.valid_until_gps_s - self._sent_gps_s)
             print(
-                f"Grid {entry.grid.sequence} times out in {left_s:.0f} s. "
+                f"Grid {entry.grid.sequence} is served for another minute. "
                 f"After that, ask for the history: /v1/grid?at={to_iso(entry.grid.gps_s)}"
             )
