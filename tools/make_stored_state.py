@@ -54,6 +54,8 @@ def fill(server, configuration):
 def commands(server):
     """What makes each key again. Unlike DUMP, it does not tie the state to one version of Redis."""
     for key in sorted(server.command("KEYS", "*")):
+        if server.command("PTTL", key) != -1:
+            continue  # it would not outlast an upgrade
         match server.command("TYPE", key):
             case b"string":
                 yield b"SET", key, server.command("GET", key)

@@ -13,14 +13,17 @@ from ionocast_client import Client
 
 
 @contextlib.contextmanager
-def open_grids(url_or_path: str, key: str | None = None) -> Iterator[GridSource]:
+def open_grids(url_or_path: str, key: str | None = None, *, slant: bool = False) -> Iterator[GridSource]:
     """A function of time. It gives the same object for as long as the grid is the same."""
     if not url_or_path.lower().startswith(("http://", "https://")):
         if not Path(url_or_path).exists():
-            raise InputError(f"{url_or_path}: --from takes an http address or an SBAS log, and there is no such file")
-        yield read_grids(url_or_path)
+            raise InputError(f"{url_or_path}: --from takes an http address, a folder or an SBAS log: no such file")
+        yield read_grids(url_or_path, slant=slant)
         return
     with Client(url_or_path, key) as client:
+        if slant:
+            yield client.slant_at
+            return
         # The grid as its interval ended holds all its alerts, so one request serves, and errs on the safe side
         at_end = functools.lru_cache(maxsize=2)(client.grid_at)
         yield lambda gps_s: at_end((gps_s // UPDATE_INTERVAL_S + 1) * UPDATE_INTERVAL_S - 0.5)

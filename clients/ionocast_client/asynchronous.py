@@ -19,6 +19,8 @@ from websockets.exceptions import InvalidStatus, WebSocketException
 from ionocast.errors import InputError
 from ionocast.formats.grid_binary import grid_from_bytes
 from ionocast.formats.grid_json import grid_from_json
+from ionocast.formats.slant_json import slant_from_json
+from ionocast.model.slant import SlantGrid
 from ionocast.sbas.grid import Grid
 from ionocast_client.errors import NoGridError, RefusedError, ServiceError
 from ionocast_client.receiver import LastHeard, LocalCorrector, Moment
@@ -26,6 +28,7 @@ from ionocast_client.receiver import LastHeard, LocalCorrector, Moment
 KEPT_GRIDS = 2000  # for a reader of `updates` that is behind: a week's worth
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 10.0
 _ANSWER_S = 30.0
+_NONE_IN_FORCE = "not_in_history", "grid_expired", "no_grid_yet", "not_watched"
 _STREAM_SILENCE_S = 55.0  # two heartbeats at their slowest
 _log = logging.getLogger(__name__)
 
@@ -35,7 +38,8 @@ class AsyncClient(LocalCorrector):
 
     `bbox` is west, south, east and north in degrees. Alerts cannot arrive while the service is out of reach, so the
     grid is refused after as long a silence as the service allows, or `max_silence_s` if that is less. With `math.inf`
-    it is used until its time-out, with no such protection.
+    it is used until its time-out, with no such protection. With `slant`, it keeps the slant outlet's state too,
+    and `correct` takes its delays and bounds from that.
     """
 
     def __init__(
@@ -45,12 +49,14 @@ class AsyncClient(LocalCorrector):
         *,
         bbox: tuple[float, float, float, float] | None = None,
         max_silence_s: float = 60.0,
+        slant: bool = False,
     ) -> None:
         self._headers = {"X-API-Key": key} if key else {}
         self._http = httpx.AsyncClient(base_url=_base_url(url), headers=self._headers, timeout=_ANSWER_S)
         self._name = self._http.base_url.netloc.decode()  # for messages: it holds no login
         self._box = {"bbox": ",".join(map(str, bbox))} if bbox else {}
-        self._max_silence_s = max_silence_s
+        self._max_silence_s, self._wants_slant = max_silence_s, slant
+        self._fetched: tuple[str, SlantGrid | None] = "", None  # the last slant state asked for, and its ETag
         self._latest = LastHeard()
         self._received: Grid | None = None
         self._etag = ""
@@ -108,7 +114,7 @@ class AsyncClient(LocalCorrector):
                 word, self._etag = replace(word, grid=grid), reply.headers.get("ETag", "")
             elif reply.status_code == 503:
                 word = replace(word, withdrawal=(reply.json()["reason"], reply.json()["detail"]))
-        self._hear(word)
+        await self._adopt(word)
 
     async def grid_at(self, gps_s: float) -> Grid | None:
         """The grid that was in force at a time, or None if the history has none. The grid that is held stays."""
@@ -116,12 +122,36 @@ class AsyncClient(LocalCorrector):
             reply = await self._http.get("v1/grid.bin", params=self._box | {"at": repr(float(gps_s))})
             if reply.status_code == 200:
                 return grid_from_bytes(reply.content)
-            if any(
-                reason in reply.content
-                for reason in (b'"not_in_history"', b'"grid_expired"', b'"no_grid_yet"', b'"not_watched"')
-            ):
+            self._raise_unless_absent(reply)
+            return None
+
+    async def slant_at(self, gps_s: float | None) -> SlantGrid | None:
+        """The slant outlet's state at a time, or now; None if there is none. The same state gives the same object."""
+        with self._failures_named():
+            parameters = self._box | ({} if gps_s is None else {"at": repr(float(gps_s))})
+            reply = await self._http.get(
+                "v1/slant/state", params=parameters, headers={"If-None-Match": self._fetched[0]}
+            )
+            if reply.status_code == 200:
+                self._fetched = reply.headers.get("ETag", ""), slant_from_json(reply.json())
+            elif reply.status_code != 304:
+                self._raise_unless_absent(reply)
                 return None
+            return self._fetched[1]
+
+    def _raise_unless_absent(self, reply: httpx.Response) -> None:
+        """Raise a refusal, unless it only says that there is no grid for that time."""
+        if not any(f'"{reason}"'.encode() in reply.content for reason in _NONE_IN_FORCE):
             raise self._refusal(reply.status_code, reply.content)
+
+    async def _adopt(self, word: LastHeard) -> None:
+        """An alert holds at once, and its slant state follows. An update waits for its own, so that there is no gap."""
+        grid, held = word.grid, self._latest.slant
+        if self._wants_slant and grid and not word.withdrawal and not (held and held.supersedes(grid)):
+            if grid.revision:
+                self._hear(replace(word, slant=held))
+            held = await self.slant_at(None) or held
+        self._hear(replace(word, slant=held))
 
     async def wait(self, timeout_s: float | None = None) -> Grid:
         """The grid in force, as soon as there is one. Raises NoGridError if there is still none after `timeout_s`."""
@@ -184,32 +214,35 @@ class AsyncClient(LocalCorrector):
                 silence_s = _STREAM_SILENCE_S
                 while True:
                     async with asyncio.timeout(silence_s):
-                        self._read(message := json.loads(await stream.recv()))
+                        message = json.loads(await stream.recv())
+                    if word := self._read(message):
+                        await self._adopt(word)
                     silence_s = message.get("silence_s", silence_s)
 
-    def _read(self, message: dict[str, Any]) -> None:
+    def _read(self, message: dict[str, Any]) -> LastHeard | None:
+        """What is known after a message; None if it changes nothing."""
         held = self._latest
         word = LastHeard(held.grid, held.withdrawal, message["now_gps_s"], message["clock_rate"], message["source"])
         word = replace(word, trust_s=message.get("silence_s", math.inf))
         if "igps" in message:
             grid = grid_from_json(message)
             if _goes_back(word, self._received, grid):
-                return  # resuming repeats a grid's alerts, and an earlier one must not lower a bound
+                return None  # resuming repeats a grid's alerts, and an earlier one must not lower a bound
             self._after = grid.sequence
             self._receive(grid)
             if message.get("superseded") and not message["expired"]:
-                return  # it is for `updates` alone: a later one follows at once
+                return None  # it is for `updates` alone: a later one follows at once
             word = replace(word, grid=grid, withdrawal=None)
         elif message["type"] == "unavailable":
             word = replace(word, withdrawal=(message["reason"], message["detail"]))
         elif message["type"] == "heartbeat" and message["usable"]:
             if held.grid and (message["sequence"], message["revision"]) != (held.grid.sequence, held.grid.revision):
-                return  # it vouches for another grid than the one held
+                return None  # it vouches for another grid than the one held
             word = replace(word, withdrawal=None)
         elif message["type"] == "gap":
             self.gaps += 1
             _log.warning("%s: %s", self._name, message["detail"])
-        self._hear(word)
+        return word
 
     def _receive(self, grid: Grid) -> None:
         if _identity(grid) != _identity(self._received):

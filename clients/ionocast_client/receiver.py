@@ -15,9 +15,11 @@ from ionocast.gnss.klobuchar import Klobuchar
 from ionocast.gnss.satellites import satellite_id
 from ionocast.gnss.signals import L1_HZ
 from ionocast.gnss.time import from_utc, to_iso
+from ionocast.model.slant import SlantGrid
 from ionocast.sbas.grid import Grid
 from ionocast.user.interpolation import Corrections, correct_rays, ray_columns, uncorrected
 from ionocast.user.protection import ASSUMED_ORBIT_CLOCK_SIGMA_M, Protection, protection_levels, range_variance_m2
+from ionocast.user.slant import correct_slant
 from ionocast_client.errors import NoGridError
 
 
@@ -44,6 +46,7 @@ class LastHeard:
     source: str | None = None
     heard: Moment = field(default_factory=Moment)
     trust_s: float = math.inf  # how long the service said that this may be relied on
+    slant: SlantGrid | None = None
 
     def now_gps_s(self) -> float:
         """The service clock, carried forward. Until it has been heard, this machine's."""
@@ -63,6 +66,7 @@ class LocalCorrector(ABC):
     """The local half of `Client` and `AsyncClient`. Nothing here waits for the network."""
 
     _max_silence_s: float
+    _wants_slant = False
 
     @property
     @abstractmethod
@@ -88,7 +92,11 @@ class LocalCorrector(ABC):
         limit_s = min(self._max_silence_s, word.trust_s) if self._max_silence_s < math.inf else math.inf
         if word.heard.age_s() > limit_s:
             raise NoGridError("no_contact", f"the service has not been heard for {limit_s:g} s")
-        return word.grid
+        if not self._wants_slant:
+            return word.grid
+        if (state := word.slant) is None or not state.supersedes(word.grid):
+            raise NoGridError("slant_pending", "the slant state of the grid in force has not been received yet")
+        return state
 
     def correct(
         self,
@@ -100,14 +108,15 @@ class LocalCorrector(ABC):
         *,
         gps_s: float | None = None,
         fallback: Klobuchar | None = None,
+        height_m: Floats = 0.0,
     ) -> RayCorrections:
         """Delays and bounds, now or at `gps_s`. The arguments broadcast together into one row of rays.
 
         Without a grid it raises NoGridError, unless there is a `fallback`, which then serves every ray that has no
-        correction, marked as unbounded.
+        correction, marked as unbounded. Only a client of the slant outlet uses the ellipsoidal `height_m`.
         """
-        lat, lon, azimuth, elevation, frequency = ray_columns(
-            lat_deg, lon_deg, azimuth_deg, elevation_deg, frequency_hz
+        lat, lon, azimuth, elevation, frequency, height = ray_columns(
+            lat_deg, lon_deg, azimuth_deg, elevation_deg, frequency_hz, height_m
         )
         when_gps_s = self.now_gps_s() if gps_s is None else gps_s
         try:
@@ -119,7 +128,10 @@ class LocalCorrector(ABC):
             found = uncorrected(lat, lon, azimuth, elevation)
         else:
             when_gps_s = max(when_gps_s, grid.gps_s) if gps_s is None else gps_s
-            found = correct_rays(grid, when_gps_s, lat, lon, azimuth, elevation, frequency)
+            if isinstance(grid, SlantGrid):
+                found = correct_slant(grid, when_gps_s, lat, lon, azimuth, elevation, frequency, height)
+            else:
+                found = correct_rays(grid, when_gps_s, lat, lon, azimuth, elevation, frequency)
             is_bounded = grid.bounded
         if not is_bounded:
             found.sigma_uire_m[:] = found.uive_m[:] = np.nan

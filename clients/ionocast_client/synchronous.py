@@ -5,6 +5,7 @@ import threading
 from collections.abc import Awaitable, Callable, Iterator
 from typing import Self, TypeVar
 
+from ionocast.model.slant import SlantGrid
 from ionocast.sbas.grid import Grid
 from ionocast_client.asynchronous import AsyncClient
 from ionocast_client.receiver import LastHeard, LocalCorrector
@@ -22,9 +23,10 @@ class Client(LocalCorrector):
         *,
         bbox: tuple[float, float, float, float] | None = None,
         max_silence_s: float = 60.0,
+        slant: bool = False,
     ) -> None:
-        self._inner = AsyncClient(url, key, bbox=bbox, max_silence_s=max_silence_s)
-        self._max_silence_s = max_silence_s
+        self._inner = AsyncClient(url, key, bbox=bbox, max_silence_s=max_silence_s, slant=slant)
+        self._max_silence_s, self._wants_slant = max_silence_s, slant
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="ionocast client", daemon=True)
         self._thread.start()
@@ -68,6 +70,10 @@ class Client(LocalCorrector):
     def grid_at(self, gps_s: float) -> Grid | None:
         """The grid that was in force at a time, or None if the history has none."""
         return self._wait_for(lambda: self._inner.grid_at(gps_s))
+
+    def slant_at(self, gps_s: float) -> SlantGrid | None:
+        """The slant outlet's state at a time, or None if the history has none."""
+        return self._wait_for(lambda: self._inner.slant_at(gps_s))
 
     def wait(self, timeout_s: float | None = None) -> Grid:
         """The grid in force, as soon as there is one. Raises NoGridError if there is still none after `timeout_s`."""

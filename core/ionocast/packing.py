@@ -21,7 +21,7 @@ from pydantic import BaseModel
 
 from ionocast.errors import StoredDataError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 only adds fields and records to 1
 _MAGIC = b"IONO"
 _PREFIX = struct.Struct("<4sHII")
 _Record = TypeVar("_Record")

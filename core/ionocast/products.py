@@ -1,10 +1,11 @@
 """What the pipeline gives out: an Update every five minutes, and Alerts between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from ionocast.arrays import Columns, FloatArray, IntArray, TextArray
 from ionocast.gnss.biases import CodeBiases
+from ionocast.model.slant import SlantModel
 from ionocast.model.vtec_map import VtecMap
 from ionocast.sbas.give import NOT_MONITORED_GIVEI
 from ionocast.sbas.grid import Grid
@@ -102,6 +103,9 @@ class Update:
     pierce_points: PiercePoints
     scores: Scores
     events: list[Event]  # since the previous update, alerts apart
+    slant: SlantModel | None = None  # none under a research preset, or with no rays
+    slant_terms_m: dict[str, FloatArray] = field(default_factory=dict)  # as `give_terms_m`, for the slant outlet
+    slant_scores: Scores | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,10 +114,10 @@ class Alert:
 
     gps_s: float
     grid: Grid  # now in force: same sequence, time and time-out, next revision, no bound lower
-    points: IntArray  # indices of the points that changed
+    points: IntArray  # indices of the points whose SBAS values changed: none if only the slant bound rose
     reason: str
 
     @property
     def is_withdrawal(self) -> bool:
         """Whether it says that points are no longer monitored, not that a disturbance was seen."""
-        return bool((self.grid.givei[self.points] == NOT_MONITORED_GIVEI).all())
+        return len(self.points) > 0 and bool((self.grid.givei[self.points] == NOT_MONITORED_GIVEI).all())

@@ -5,6 +5,7 @@ It reads the journal itself, not Pub/Sub, so there is no message that it could m
 
 import asyncio
 import contextlib
+import functools
 import logging
 import math
 import time
@@ -12,6 +13,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from ionocast.gnss.time import to_iso
+from ionocast.model.slant import SlantGrid, SlantModel
 from ionocast.products import Update
 from ionocast.sbas.grid import CLOCK_TOLERANCE_S, Grid
 from ionocast.store import Clock, Entry, Head, Source, Store, StoreError
@@ -23,6 +25,7 @@ ANSWER_S = 5.0  # silence for this long is an outage
 _RECENT_UPDATES = 6  # subscribers that resume within these cost Redis nothing
 _RECENT_ENTRIES = 64
 _HISTORY_READERS = 16
+_slant_grid = functools.lru_cache(maxsize=16)(SlantGrid.of)  # the same object for the same state, which caches go by
 _log = logging.getLogger(__name__)
 
 
@@ -35,6 +38,7 @@ class GridCache:
         self._head: tuple[int, int] | None = None
         self._recent: deque[Entry] = deque(maxlen=_RECENT_ENTRIES)
         self._update: Update | None = None
+        self._models: dict[tuple[int, int, float], SlantModel | None] = {}
         self._confirmed_s = -math.inf
         self._watched_until_s, self._watched_gps_s = -math.inf, -math.inf
         self._highest: Grid | None = None  # of all that this process has seen, the grid that nothing supersedes
@@ -118,6 +122,25 @@ class GridCache:
             raise _not_in_history(grid.gps_s)
         return stored
 
+    async def slant_entry_at(self, gps_s: float | None) -> tuple[Entry, SlantGrid]:
+        """As `entry_at`, and its grid with the model of its update."""
+        while True:
+            entry = await self.entry_at(gps_s)
+            model = await self._slant_model(entry.grid)
+            # An alert may have come while the model was read
+            if gps_s is not None or (await self.current()) is entry:
+                return entry, _slant_grid(entry.grid, model)
+
+    async def _slant_model(self, grid: Grid) -> SlantModel | None:
+        key = self._clock.run if self._clock else 0, grid.sequence, grid.gps_s
+        if key not in self._models:
+            async with self._turn:
+                update = await self._store.updates.at(grid.gps_s)
+            if update is None or update.grid.gps_s != grid.gps_s:
+                raise _not_in_history(grid.gps_s)
+            self._models = {**dict(list(self._models.items())[-_RECENT_UPDATES:]), key: update.slant}
+        return self._models[key]
+
     async def update(self) -> Update:
         """The newest Update, even if it has timed out. Its grid is as published, without the alerts since."""
         await self.confirm()
@@ -199,7 +222,7 @@ class GridCache:
             self._highest = None
         if not continues:
             self._recent.clear()
-            self._update = None
+            self._update, self._models = None, {}
         self._recent.extend(entries)
         self._head, self._clock, self._confirmed_s = head.id, head.clock, asked_s
         self._note_watch(head, asked_s)

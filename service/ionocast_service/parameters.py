@@ -2,6 +2,7 @@
 
 import contextlib
 from datetime import datetime
+from enum import StrEnum
 from typing import Annotated, Any
 
 from fastapi import Query
@@ -22,6 +23,13 @@ Longitude = Annotated[float, _number(-180, 360, "Degrees east.", -47.88)]
 Azimuth = Annotated[float, _number(-180, 360, "Degrees clockwise from north.", 120.0)]
 Elevation = Annotated[float, _number(0, 90, "Degrees above the horizon.", 35.0)]
 FrequencyMhz = Annotated[float, _number(100, 100_000, "Carrier frequency in MHz.", 1575.42)]
+
+
+class Outlet(StrEnum):
+    """Where delays come from: the SBAS grid, or straight from the three-dimensional model."""
+
+    GRID = "grid"
+    SLANT = "slant"
 
 
 class RequestModel(BaseModel):

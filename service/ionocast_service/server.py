@@ -13,6 +13,7 @@ from functools import partial
 import uvicorn
 
 from ionocast.config.loader import Config
+from ionocast.model.local_structure import compile_local_structure
 from ionocast.store import Heartbeat, StoreError, open_store, worker_name
 from ionocast.user.interpolation import compile_interpolation
 from ionocast_service.app import create_app
@@ -63,6 +64,7 @@ async def _serve(config: Config, listener: socket.socket, on_step: Callable[[], 
             service.grids.follow,
             partial(_report, service, name, on_step),
             partial(asyncio.to_thread, compile_interpolation),
+            partial(asyncio.to_thread, compile_local_structure),
         ]
         if service.settings.caster_port is not None:
             caster, host = VtecCaster(service), service.settings.host

@@ -11,7 +11,7 @@ from ionocast.user.position_correction import Weighting
 def command(
     file: Annotated[Path, typer.Argument(metavar="RINEX_OR_NMEA", help="Observations, or a receiver's NMEA log.")],
     orbits: Annotated[list[Path], typer.Option(metavar="PATH", help="SP3 or navigation files or folders; may repeat.")],
-    source: Annotated[str, typer.Option("--from", metavar="URL_OR_EMS", help="A service, or a log of SBAS messages.")],
+    source: Annotated[str, typer.Option("--from", metavar="URL_OR_EMS", help="A service, a folder or an SBAS log.")],
     out: Annotated[Path, typer.Option(metavar="FILE")],
     klobuchar_applied: Annotated[
         bool | None, typer.Option(help="Needed for NMEA: whether the receiver used the broadcast model, as most do.")
@@ -22,13 +22,14 @@ def command(
     extrapolate: Annotated[
         bool, typer.Option(help="For RINEX: keep rays up to 1,000 km beyond the monitored area.")
     ] = True,
+    slant: Annotated[bool, typer.Option(help="Use the slant outlet, from a service or a folder of products.")] = False,
     key: Annotated[str | None, typer.Option(envvar="IONOCAST_KEY", help="The service's API key.")] = None,
 ) -> None:
     """Remove the ionosphere from single-frequency observations, or from the positions in an NMEA log."""
     from ionocast.jobs.correct import correct_file
     from ionocast_cli.grid_sources import open_grids
 
-    with open_grids(source, key) as grids:
+    with open_grids(source, key, slant=slant) as grids:
         correct_file(
             file, orbits, grids, out, klobuchar_applied=klobuchar_applied, weighting=weighting, extrapolate=extrapolate
         )

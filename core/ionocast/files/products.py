@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
+from ionocast.files.slant_log import SLANT_FILE, slant_record
 from ionocast.files.writing import drafting
 from ionocast.formats.bias_files import bias_sinex_text
 from ionocast.formats.ionex_writer import ionex_lines
 from ionocast.formats.rtcm.vtec import vtec_frame
 from ionocast.formats.sbas.logs import ems_text, sbs_text, stamped_messages
+from ionocast.formats.tec_maps import tec_map_lines
+from ionocast.model.slant import SlantGrid, SlantModel
 from ionocast.products import Alert, Update
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
 
@@ -17,7 +20,7 @@ from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
 def write_products(
     folder: Path, products: Iterable[Update | Alert], extras: Callable[[], Mapping[str, bytes]] = dict
 ) -> int:
-    """Write messages.ems, messages.sbs, vtec.rtcm3, maps.inx and biases.bia, and return the number of updates.
+    """Write messages.ems and .sbs, vtec.rtcm3, slant.bin, maps.inx, tec.inx and biases.bia; return the updates' count.
 
     `extras` gives further files once the products have ended. Earlier files are replaced only when all are whole.
     """
@@ -37,20 +40,28 @@ def write_products(
 
 def _write(draft_of: Callable[[str], Path], first: Update, later: Iterable[Update | Alert]) -> int:
     grids: dict[float, Grid] = {}  # each with the highest bounds that it came to have
+    models: dict[float, SlantModel | None] = {}
     last = first
     with ExitStack() as stack:
-        ems, sbs, vtec = (
-            stack.enter_context(draft_of(name).open("wb")) for name in ("messages.ems", "messages.sbs", "vtec.rtcm3")
+        ems, sbs, vtec, slant = (
+            stack.enter_context(draft_of(name).open("wb"))
+            for name in ("messages.ems", "messages.sbs", "vtec.rtcm3", SLANT_FILE)
         )
         for product in itertools.chain([first], later):
             messages = stamped_messages(product.grid if isinstance(product, Update) else product)
             ems.write(ems_text(messages).encode())
             sbs.write(sbs_text(messages).encode())
+            slant.write(slant_record(product))
             grids[product.grid.gps_s] = product.grid
             if isinstance(product, Update):
                 vtec.write(vtec_frame(last := product))
+                models[last.grid.gps_s] = last.slant
     with draft_of("maps.inx").open("w", encoding="ascii") as maps:
         maps.writelines(ionex_lines(list(grids.values()), last.biases))
+    with draft_of("tec.inx").open("w", encoding="ascii") as maps:
+        maps.writelines(
+            tec_map_lines([SlantGrid.of(grids[at_s], model) for at_s, model in models.items()], last.biases)
+        )
     biases = bias_sinex_text(last.biases, min(grids), max(grids) + UPDATE_INTERVAL_S)
     draft_of("biases.bia").write_text(biases, "ascii")
     return len(grids)

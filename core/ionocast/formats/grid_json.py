@@ -1,7 +1,8 @@
 """A grid as JSON and as GeoJSON. A point that may not be used has null for its delay and bound, never zero."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from ionocast.gnss.time import to_utc
 from ionocast.sbas.give import NOT_MONITORED_GIVEI, Degradation
 from ionocast.sbas.grid import ASK_AGAIN_S, DELAY_STEP_M, DO_NOT_USE_CODE, Grid, Status
 
+_EXTRAS = "model_vtec_tecu", "slant_sigma_m"  # by point, and not in the SBAS messages
+
 
 def utc_text(gps_s: float) -> str:
     """ISO 8601 civil time, with its Z."""
@@ -21,6 +24,10 @@ def utc_text(gps_s: float) -> str:
 def grid_to_json(grid: Grid) -> dict[str, Any]:
     """Everything that a receiver needs, as plain values."""
     columns = grid.lat_deg, grid.lon_deg, grid.band, grid.delay_m, grid.give_m, grid.givei, grid.status
+    unknown = np.full(len(grid.givei), np.nan)
+    extras = [
+        np.where(grid.usable, unknown if (one := getattr(grid, name)) is None else one, np.nan) for name in _EXTRAS
+    ]
     points = [
         {
             "lat_deg": lat_deg,
@@ -34,6 +41,9 @@ def grid_to_json(grid: Grid) -> dict[str, Any]:
         }
         for lat_deg, lon_deg, band, delay_m, give_m, givei, status in zip(*(c.tolist() for c in columns), strict=True)
     ]
+    for name, values in zip(_EXTRAS, extras, strict=True):
+        for point, value in zip(points, values.tolist(), strict=True):
+            point[name] = None if math.isnan(value) else value
     return {
         "sequence": int(grid.sequence),
         "revision": int(grid.revision),
@@ -57,7 +67,10 @@ def grid_from_json(fields: Mapping[str, Any]) -> Grid:
         head = int(fields["sequence"]), float(fields["gps_s"]), int(fields["iodi"])
         rule = Degradation(**{name: fields["degradation"][name] for name in asdict(Degradation())})
         revision, bounded = int(fields["revision"]), bool(fields.get("bounded", True))
-        return checked(Grid(*head, band, lat_deg, lon_deg, delay_code, givei, rule, revision, bounded=bounded))
+        grid = checked(Grid(*head, band, lat_deg, lon_deg, delay_code, givei, rule, revision, bounded=bounded))
+        columns = {name: np.array([point.get(name) for point in fields["igps"]], float) for name in _EXTRAS}
+        known: dict[str, Any] = {name: values for name, values in columns.items() if np.isfinite(values).any()}
+        return replace(grid, **known)
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"the JSON is not a grid: {error!r}") from None
 

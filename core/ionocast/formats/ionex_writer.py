@@ -1,6 +1,7 @@
 """Grids as IONEX 1.0 maps, on the grid's own shell and spacing, so that any program interpolates as a receiver does."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +19,23 @@ from ionocast.sbas.grid import Grid
 from ionocast.sbas.points import place_number
 
 _STEP_DEG = 5
-_HEIGHT_KM = SBAS_SHELL_HEIGHT_M / 1000
+_NO_BOUND = "A research setting was on: RMS is NO ERROR BOUND."
 _COMMENTS = (
     "Real-time grids: each map is predicted for the five minutes",
     "from its epoch. Epochs are GPS time. RMS is GIVE / 3.29.",
     "9999 is outside the service area, not monitored, or",
     "do-not-use. Not certified for safety-of-life use.",
 )
+
+
+class MapLayout(NamedTuple):
+    """The times and nodes of a file's maps: north to south, and west to east."""
+
+    gps_s: Sequence[float]
+    lat_deg: FloatArray
+    lon_deg: FloatArray
+    shell_height_m: float
+    comments: Sequence[str]
 
 
 def ionex_text(grids: Sequence[Grid], biases: CodeBiases) -> str:
@@ -34,22 +45,34 @@ def ionex_text(grids: Sequence[Grid], biases: CodeBiases) -> str:
 
 def ionex_lines(grids: Sequence[Grid], biases: CodeBiases) -> Iterator[str]:
     """The same, a line at a time."""
-    return (f"{line}\n" for line in _lines(grids, biases))
-
-
-def _lines(grids: Sequence[Grid], biases: CodeBiases) -> Iterator[str]:
-    lat_deg, lon_deg = _axes(grids)
+    lat_deg, lon_deg = axes_around(grids)
     nodes_deg = np.repeat(lat_deg, len(lon_deg)), np.tile(lon_deg, len(lat_deg))
-    yield from _header(grids, lat_deg, lon_deg, biases)
-    for kind in ("TEC", "RMS"):
-        for count, grid in enumerate(grids, 1):
-            values_m = grid.delay_m if kind == "TEC" else grid.give_m / GIVE_SIGMAS
-            tenths = _at_nodes(grid, values_m, *nodes_deg) * 10 / L1_M_PER_TECU
-            rows = np.nan_to_num(np.rint(tenths) if kind == "TEC" else np.ceil(tenths), nan=NO_VALUE).astype(int)
+    comments = (*_COMMENTS, *(() if all(grid.bounded for grid in grids) else (_NO_BOUND,)))
+    layout = MapLayout([grid.gps_s for grid in grids], 1.0 * lat_deg, 1.0 * lon_deg, SBAS_SHELL_HEIGHT_M, comments)
+    tec_tecu = (_at_nodes(grid, grid.delay_m, *nodes_deg) / L1_M_PER_TECU for grid in grids)
+    rms_tecu = (_at_nodes(grid, grid.give_m / GIVE_SIGMAS, *nodes_deg) / L1_M_PER_TECU for grid in grids)
+    return map_lines(layout, tec_tecu, rms_tecu, biases)
+
+
+def map_lines(
+    layout: MapLayout, tec_tecu: Iterable[FloatArray], rms_tecu: Iterable[FloatArray], biases: CodeBiases
+) -> Iterator[str]:
+    """A file of any maps, each given row after row with NaN for no value. RMS is rounded up."""
+    return (f"{line}\n" for line in _lines(layout, {"TEC": tec_tecu, "RMS": rms_tecu}, biases))
+
+
+def _lines(layout: MapLayout, maps: dict[str, Iterable[FloatArray]], biases: CodeBiases) -> Iterator[str]:
+    lat_deg, lon_deg = layout.lat_deg, layout.lon_deg
+    row_head = lon_deg[0], lon_deg[-1], lon_deg[1] - lon_deg[0], layout.shell_height_m / 1000
+    yield from _header(layout, biases)
+    for kind, each_tecu in maps.items():
+        for count, (gps_s, values_tecu) in enumerate(zip(layout.gps_s, each_tecu, strict=True), 1):
+            tenths = np.rint(10 * values_tecu) if kind == "TEC" else np.ceil(10 * values_tecu)
+            rows = np.nan_to_num(tenths, nan=NO_VALUE).astype(int)
             yield _line(f"{count:6d}", f"START OF {kind} MAP")
-            yield _line(_epoch(grid), "EPOCH OF CURRENT MAP")
+            yield _line(_epoch(gps_s), "EPOCH OF CURRENT MAP")
             for lat, row in zip(lat_deg, rows.reshape(len(lat_deg), -1).tolist(), strict=True):
-                yield _line(_reals(lat, lon_deg[0], lon_deg[-1], _STEP_DEG, _HEIGHT_KM), "LAT/LON1/LON2/DLON/H")
+                yield _line(_reals(lat, *row_head), "LAT/LON1/LON2/DLON/H")
                 yield from _value_lines(row)
             yield _line(f"{count:6d}", f"END OF {kind} MAP")
     yield _line("", "END OF FILE")
@@ -60,7 +83,7 @@ def _value_lines(row: list[int]) -> Iterator[str]:
     return (text[start : start + width] for start in range(0, len(text), width))
 
 
-def _axes(grids: Sequence[Grid]) -> tuple[IntArray, IntArray]:
+def axes_around(grids: Sequence[Grid]) -> tuple[IntArray, IntArray]:
     """North to south and west to east around every mask, with a rim of empty nodes."""
     south, north = min(int(grid.lat_deg.min()) for grid in grids), max(int(grid.lat_deg.max()) for grid in grids)
     west, east = min(int(grid.lon_deg.min()) for grid in grids), max(int(grid.lon_deg.max()) for grid in grids)
@@ -80,25 +103,24 @@ def _at_nodes(grid: Grid, values: FloatArray, lat_deg: IntArray, lon_deg: IntArr
     return at_nodes
 
 
-def _header(grids: Sequence[Grid], lat_deg: IntArray, lon_deg: IntArray, biases: CodeBiases) -> Iterator[str]:
-    steps_s = set(np.diff([grid.gps_s for grid in grids]))
+def _header(layout: MapLayout, biases: CodeBiases) -> Iterator[str]:
+    times_s, lat_deg, lon_deg, height_m, comments = layout
+    steps_s = set(np.diff(times_s))
     yield _line(f"{1.0:8.1f}{'':12}{'IONOSPHERE MAPS':20}GNS", "IONEX VERSION / TYPE")
-    yield _line(f"{'ionocast':40}{to_calendar(grids[-1].gps_s):%Y%m%d %H%M%S} GPS", "PGM / RUN BY / DATE")
-    yield from (_line(comment, "DESCRIPTION") for comment in _COMMENTS)
-    if not all(grid.bounded for grid in grids):
-        yield _line("A research setting was on: RMS is NO ERROR BOUND.", "DESCRIPTION")
-    yield _line(_epoch(grids[0]), "EPOCH OF FIRST MAP")
-    yield _line(_epoch(grids[-1]), "EPOCH OF LAST MAP")
+    yield _line(f"{'ionocast':40}{to_calendar(times_s[-1]):%Y%m%d %H%M%S} GPS", "PGM / RUN BY / DATE")
+    yield from (_line(comment, "DESCRIPTION") for comment in comments)
+    yield _line(_epoch(times_s[0]), "EPOCH OF FIRST MAP")
+    yield _line(_epoch(times_s[-1]), "EPOCH OF LAST MAP")
     yield _line(f"{steps_s.pop() if len(steps_s) == 1 else 0:6.0f}", "INTERVAL")
-    yield _line(f"{len(grids):6d}", "# OF MAPS IN FILE")
+    yield _line(f"{len(times_s):6d}", "# OF MAPS IN FILE")
     yield _line("  COSZ", "MAPPING FUNCTION")
     yield _line(f"{0:8.1f}", "ELEVATION CUTOFF")
     yield _line("Carrier phase levelled to code", "OBSERVABLES USED")
     yield _line(f"{EARTH_RADIUS_M / 1000:8.1f}", "BASE RADIUS")
     yield _line(f"{2:6d}", "MAP DIMENSION")
-    yield _line(_reals(_HEIGHT_KM, _HEIGHT_KM, 0), "HGT1 / HGT2 / DHGT")
-    yield _line(_reals(lat_deg[0], lat_deg[-1], -_STEP_DEG), "LAT1 / LAT2 / DLAT")
-    yield _line(_reals(lon_deg[0], lon_deg[-1], _STEP_DEG), "LON1 / LON2 / DLON")
+    yield _line(_reals(height_m / 1000, height_m / 1000, 0), "HGT1 / HGT2 / DHGT")
+    yield _line(_reals(lat_deg[0], lat_deg[-1], lat_deg[1] - lat_deg[0]), "LAT1 / LAT2 / DLAT")
+    yield _line(_reals(lon_deg[0], lon_deg[-1], lon_deg[1] - lon_deg[0]), "LON1 / LON2 / DLON")
     yield _line(f"{-1:6d}", "EXPONENT")
     yield from _bias_block(biases[(system_of(biases.sat) == System.GPS) & (biases.pair % 1000 // 100 == 2)])
     yield _line("", "END OF HEADER")
@@ -129,5 +151,5 @@ def _reals(*values: float) -> str:
     return "  " + "".join(f"{value:6.1f}" for value in values)
 
 
-def _epoch(grid: Grid) -> str:
-    return "".join(f"{part:6d}" for part in to_calendar(grid.gps_s).timetuple()[:6])
+def _epoch(gps_s: float) -> str:
+    return "".join(f"{part:6d}" for part in to_calendar(gps_s).timetuple()[:6])

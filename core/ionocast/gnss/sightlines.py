@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocast.arrays import Columns, FloatArray
-from ionocast.gnss.shell import SBAS_SHELL_HEIGHT_M, obliquity, pierce_point_deg
+from ionocast.gnss.shell import EARTH_RADIUS_M, SBAS_SHELL_HEIGHT_M, obliquity, pierce_point_deg
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,26 @@ class Sightlines(Columns):
     def obliquity(self, shell_height_m: float = SBAS_SHELL_HEIGHT_M) -> FloatArray:
         """Slant over vertical delay in that shell."""
         return obliquity(self.elevation_deg, shell_height_m)
+
+
+@dataclass(frozen=True, eq=False)
+class RaisedSightlines(Sightlines):
+    """Lines that start above the ground, and so meet each shell sooner and at a flatter angle."""
+
+    height_m: FloatArray
+
+    def pierce_deg(self, shell_height_m: float = SBAS_SHELL_HEIGHT_M) -> tuple[FloatArray, FloatArray]:
+        """Latitude and longitude where each line crosses a shell."""
+        seen_m = self._as_seen_m(shell_height_m)
+        return pierce_point_deg(self.lat_deg, self.lon_deg, self.azimuth_deg, self.elevation_deg, seen_m)
+
+    def obliquity(self, shell_height_m: float = SBAS_SHELL_HEIGHT_M) -> FloatArray:
+        """Slant over vertical delay in that shell."""
+        return obliquity(self.elevation_deg, self._as_seen_m(shell_height_m))
+
+    def _as_seen_m(self, shell_height_m: float) -> FloatArray:
+        """Only the ratio of the two radii matters, so this shell looks the same from the ground."""
+        return np.asarray(EARTH_RADIUS_M * (shell_height_m - self.height_m) / (EARTH_RADIUS_M + self.height_m))
 
 
 def zeniths(lat_deg: FloatArray, lon_deg: FloatArray) -> Sightlines:

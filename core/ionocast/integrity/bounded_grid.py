@@ -5,14 +5,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ionocast.arrays import BoolArray, FloatArray
+from ionocast.gnss.sightlines import zeniths
 from ionocast.gnss.signals import L1_M_PER_TECU
-from ionocast.integrity.give import FILTER_GAIN, Evidence, Neighbourhood, give_terms_tecu
-from ionocast.integrity.monitor import Checks, raise_bounds, vertical_roti
+from ionocast.integrity.give import Evidence, Neighbourhood, filter_tecu, give_terms_tecu
+from ionocast.integrity.monitor import OutletChecks, vertical_roti
 from ionocast.integrity.silence import Witnesses
+from ionocast.integrity.slant_bounds import rounded_up_m, slant_terms_tecu
 from ionocast.integrity.storm import irregular_points, irregular_rays
 from ionocast.model.estimator import Calibration, Estimator
-from ionocast.model.grid_fit import fit_to_model, krige
+from ionocast.model.grid_fit import fit_to_model, krige, left_to_clock_tecu
+from ionocast.model.local_structure import LocalStructure
 from ionocast.model.service_area import ServiceArea
+from ionocast.model.slant import SlantModel
 from ionocast.network.samples import Samples
 from ionocast.sbas.give import GIVE_SIGMAS, NOT_MONITORED_GIVEI, Degradation, givei_covering
 from ionocast.sbas.grid import DELAY_STEP_M, DO_NOT_USE_CODE, UPDATE_INTERVAL_S, Grid
@@ -29,6 +33,8 @@ class BoundedGrid:
     roti_tecu_min: FloatArray
     irregular: BoolArray
     witnesses: Witnesses = field(default_factory=Witnesses.empty)
+    slant: SlantModel | None = None
+    slant_terms_m: dict[str, FloatArray] = field(default_factory=dict)
 
 
 def unmonitored_grid(area: ServiceArea, sequence: int, gps_s: float, iodi: int) -> Grid:
@@ -78,23 +84,42 @@ def bounded_grid(
     terms_tecu = {"filter": estimator.vertical_sigma_tecu(area.lat_deg, area.lon_deg, middle_gps_s)}
     change_tecu = abs(end_tecu - start_tecu)
     if estimator.settings.bounds == "full":
-        terms_tecu["filter"] *= FILTER_GAIN
+        terms_tecu["filter"] = filter_tecu(terms_tecu["filter"])
         terms_tecu["bias"] = np.full(len(area), estimator.biases.drift_tecu)
-        terms_tecu |= give_terms_tecu(around, fit, vtec_tecu, change_tecu / 2, storm)
-    terms_m = {name: GIVE_SIGMAS * L1_M_PER_TECU * term for name, term in terms_tecu.items()}
-    give_m = np.where(around.monitored, np.linalg.norm(list(terms_m.values()), axis=0), np.nan)
-    grid = _filled(blank, vtec_tecu, give_m, change_tecu)
+        terms_tecu |= give_terms_tecu(around, fit, vtec_tecu, change_tecu / 2, storm, estimator.level_tecu)
+        if estimator.settings.grid_fit:  # near the rays, the residual term has seen this already
+            terms_tecu["offset"] = around.darkness * left_to_clock_tecu(model, area.lat_deg, area.lon_deg)
+    terms_m = _bounds_m(terms_tecu, around)
+    give_m = np.linalg.norm(list(terms_m.values()), axis=0)
+    grid, slant, slant_terms_m = _filled(blank, vtec_tecu, give_m, change_tecu), None, {}
 
     if estimator.settings.bounds == "full":
+        slant = SlantModel(model, LocalStructure.fit(samples, stec_tecu - model_tecu, variance_tecu2, model_tecu))
+        own_tecu = slant.stec_tecu(zeniths(area.lat_deg, area.lon_deg), middle_gps_s)
+        network = len(np.unique(samples.station)), storm, estimator.level_tecu
+        smooth_tecu = np.maximum((start_tecu + end_tecu) / 2, 0)
+        slant_terms_m = _bounds_m(slant_terms_tecu(around, terms_tecu, smooth_tecu, residual_tecu, *network), around)
+        sigma_m = rounded_up_m(np.linalg.norm(list(slant_terms_m.values()), axis=0) / GIVE_SIGMAS)
+        grid = replace(grid, slant_sigma_m=sigma_m, model_vtec_tecu=own_tecu.round(2))
+
         # The rays that made the grid must not already threaten it.
-        checks = Checks.of_calibrated(samples, stec_tecu, variance_tecu2, area, grid)
-        needed_m = checks[checks.threatening(grid)].needed_give_m(area)
-        terms_m["threat"] = np.sqrt(np.fmax(needed_m**2 - give_m**2, 0))
-        grid = raise_bounds(grid, needed_m)
-    terms_m = {name: np.where(around.monitored, term, np.nan).astype(np.float32) for name, term in terms_m.items()}
+        checks = OutletChecks.of(samples, calibration, area, grid, slant)
+        needed_m = checks.grid[checks.grid.threatening(grid)].needed_give_m(area)
+        grid = checks.raised(grid, area)
+        terms_m["threat"] = np.sqrt(np.maximum(needed_m**2 - give_m**2, 0))
+        slant_terms_m["threat"] = GIVE_SIGMAS * np.sqrt(np.maximum(grid.variances_m2(slant=True) - sigma_m**2, 0))
+    terms_m, slant_terms_m = (
+        {name: m.astype(np.float32) for name, m in one.items()} for one in (terms_m, slant_terms_m)
+    )
     roti_tecu_min = np.where(around.monitored, around.roti_tecu_min(), np.nan)
     witnesses = Witnesses(samples.station, footprints.direction.astype(np.float32))[around.trusted]
-    return BoundedGrid(grid, terms_m, roti_tecu_min, irregular_points(around), witnesses)
+    return BoundedGrid(grid, terms_m, roti_tecu_min, irregular_points(around), witnesses, slant, slant_terms_m)
+
+
+def _bounds_m(terms_tecu: dict[str, FloatArray], around: Neighbourhood) -> dict[str, FloatArray]:
+    """Standard deviations as 99.9 % bounds at L1; NaN where a point is not monitored."""
+    scale = np.where(around.monitored, GIVE_SIGMAS * L1_M_PER_TECU, np.nan)
+    return {name: scale * term for name, term in terms_tecu.items()}
 
 
 def _filled(blank: Grid, vtec_tecu: FloatArray, give_m: FloatArray, change_tecu: FloatArray) -> Grid:

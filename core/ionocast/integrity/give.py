@@ -13,12 +13,14 @@ from ionocast.model.service_area import Footprints, ServiceArea
 # The gains were fitted on the test networks, thinned and whole, for the widest margin at a given median bound.
 FLOOR_TECU = 1.35
 FILTER_GAIN = 2.5  # the filter takes each update's model error as new, but it lasts for about six
+PRIOR_GAIN, LASTING_TECU = 1.5, 2.0  # a large sigma is mostly the prior's, which no repeated error has made too small
 RESIDUAL_GAIN = 0.5
 SHELL_GAIN, SHELL_SHARE = 0.45, 0.012
 GAP_SHARE_PER_KM, GAP_GRADIENT_GAIN, ONE_SIDED_SHARE = 0.21e-3, 0.95, 0.035
 STORM_GAIN = 2.0
 TECU_PER_ROTI, ROTI_NOISE_TECU_MIN = 4.0, 0.15
 UNSEEN_SHARE = 0.12  # of the TEC: what a bubble or front that no ray has met may take or add, as a standard deviation
+DARK_KM, LEAST_DARK_TECU = 800.0, 20.0  # so far from the rays, TEC may be this high whatever the estimate says
 
 NEAR_KM, REGION_KM = 450.0, 1200.0
 FEWEST_RAYS, FARTHEST_RAY_KM = 3, 1500.0  # a point with fewer rays within this distance is not monitored
@@ -68,6 +70,18 @@ class Neighbourhood:
         offset_km = np.linalg.norm(centroid - self.area.directions, axis=1) * SEMI_MAJOR_AXIS_M / 1000
         return np.asarray(np.minimum(offset_km / REGION_KM, 1))
 
+    @property
+    def darkness(self) -> FloatArray:
+        """0 at the rays, and 1 from where they no longer show whether the estimate is right."""
+        return np.asarray(np.minimum(self.gap_km / DARK_KM, 1))
+
+    def level_and_gradient(self, vtec_tecu: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The highest TEC among each point's neighbours, and its steepest slope toward them in TECU a km."""
+        distances_km = self.area.distances_km
+        neighbours = distances_km < _NEIGHBOUR_KM
+        slopes = neighbours * abs(vtec_tecu - vtec_tecu[:, None]) / np.maximum(distances_km, 1)
+        return np.where(neighbours, vtec_tecu, 0).max(1), slopes.max(1)
+
     def roti_tecu_min(self) -> FloatArray:
         """The root mean square ROTI around each point."""
         return np.sqrt(self.local_mean(self.evidence.roti_tecu_min**2)[0])
@@ -79,25 +93,26 @@ def give_terms_tecu(
     vtec_tecu: FloatArray,
     change_tecu: FloatArray,
     storm: bool,
+    network_tecu: float = 0.0,
 ) -> dict[str, FloatArray]:
-    """The terms beyond the filter's own. `change_tecu` is each point's movement in half an interval."""
-    distances_km = around.area.distances_km
-    neighbours = distances_km < _NEIGHBOUR_KM
-    level_tecu = np.where(neighbours, vtec_tecu, 0).max(1)
-    gradient_tecu_km = (neighbours * abs(vtec_tecu - vtec_tecu[:, None]) / np.maximum(distances_km, 1)).max(1)
+    """The terms beyond the filter's own. `change_tecu` is each point's movement in half an interval.
+
+    `network_tecu` is the mean vertical TEC along all rays.
+    """
+    level_tecu, gradient_tecu_km = around.level_and_gradient(vtec_tecu)
     return {
         "floor": np.full(len(vtec_tecu), FLOOR_TECU),
-        "residual": _residual_tecu(around),
+        "residual": residual_tecu(around, around.evidence.miss_tecu),
         "shell": _shell_tecu(fit, level_tecu),
-        "undersampling": _undersampling_tecu(around, level_tecu, gradient_tecu_km) * (STORM_GAIN if storm else 1),
+        "undersampling": undersampling_tecu(around, level_tecu, gradient_tecu_km, storm, network_tecu),
         "change": change_tecu,
-        "irregularity": _irregularity_tecu(around, level_tecu),
+        "irregularity": irregularity_tecu(around, level_tecu),
     }
 
 
-def _residual_tecu(around: Neighbourhood) -> FloatArray:
+def residual_tecu(around: Neighbourhood, miss_tecu: FloatArray) -> FloatArray:
     """Few residuals can be small by luck, so this is the largest spread that would now and then leave them so small."""
-    square_tecu2, count = around.local_mean(around.evidence.miss_tecu**2)
+    square_tecu2, count = around.local_mean(miss_tecu**2)
     freedom = np.maximum(count, 1) + 2
     return np.asarray(RESIDUAL_GAIN * np.sqrt(square_tecu2 * freedom / chdtri(freedom, 1 - _MISSED_DETECTION)))
 
@@ -109,14 +124,26 @@ def _shell_tecu(fit: Fit, level_tecu: FloatArray) -> FloatArray:
     return np.asarray(np.hypot(SHELL_GAIN * misfit_tecu, SHELL_SHARE * level_tecu))
 
 
-def _undersampling_tecu(around: Neighbourhood, level_tecu: FloatArray, gradient_tecu_km: FloatArray) -> FloatArray:
-    """What may lie between the rays and beyond them."""
-    tecu_per_km = np.hypot(GAP_SHARE_PER_KM * level_tecu, GAP_GRADIENT_GAIN * gradient_tecu_km)
-    gap_km = np.minimum(around.gap_km, FARTHEST_RAY_KM)
-    return np.asarray(np.hypot(tecu_per_km * gap_km, ONE_SIDED_SHARE * level_tecu * around.one_sidedness()))
+def filter_tecu(sigma_tecu: FloatArray) -> FloatArray:
+    """The filter's own standard deviation, with the errors that it takes for new at every update."""
+    lasting_tecu = np.minimum((FILTER_GAIN**2 - PRIOR_GAIN**2) ** 0.5 * sigma_tecu, LASTING_TECU)
+    return np.asarray(np.hypot(PRIOR_GAIN * sigma_tecu, lasting_tecu))
 
 
-def _irregularity_tecu(around: Neighbourhood, level_tecu: FloatArray) -> FloatArray:
+def undersampling_tecu(
+    around: Neighbourhood, level_tecu: FloatArray, gradient_tecu_km: FloatArray, storm: bool, network_tecu: float
+) -> FloatArray:
+    """What may lie between the rays and beyond them. An estimate that is too low must not make it small."""
+    possible_tecu = np.maximum(level_tecu, around.darkness * max(LEAST_DARK_TECU, network_tecu))
+    tecu_per_km = np.hypot(GAP_SHARE_PER_KM * possible_tecu, GAP_GRADIENT_GAIN * gradient_tecu_km)
+    gap_km, beyond_tecu = (
+        np.minimum(around.gap_km, FARTHEST_RAY_KM),
+        ONE_SIDED_SHARE * level_tecu * around.one_sidedness(),
+    )
+    return np.asarray(np.hypot(tecu_per_km * gap_km, beyond_tecu) * (STORM_GAIN if storm else 1))
+
+
+def irregularity_tecu(around: Neighbourhood, level_tecu: FloatArray) -> FloatArray:
     """The flicker that near rays see, and what irregular rays anywhere in the region suggest that none has met."""
     evidence = around.evidence
     roti_tecu_min = np.sqrt(around.local_mean(np.maximum(evidence.roti_tecu_min**2 - ROTI_NOISE_TECU_MIN**2, 0))[0])

@@ -8,11 +8,13 @@ import numpy as np
 from ionocast.arrays import FloatArray, IntArray, group_medians
 from ionocast.gnss.geodesy import chords_km
 from ionocast.gnss.signals import L1_M_PER_TECU
+from ionocast.integrity.slant_bounds import rounded_up_m
 from ionocast.integrity.storm import ROTI_TRIP_TECU_MIN
-from ionocast.model.estimator import Estimator
+from ionocast.model.estimator import Calibration, Estimator
 from ionocast.model.service_area import Footprints, ServiceArea
+from ionocast.model.slant import SlantModel
 from ionocast.network.samples import Samples
-from ionocast.sbas.give import GIVE_M, GIVE_SIGMAS, GIVE_VARIANCE_M2, NOT_MONITORED_GIVEI, givei_covering
+from ionocast.sbas.give import GIVE_M, GIVE_SIGMAS, NOT_MONITORED_GIVEI, givei_covering
 from ionocast.sbas.grid import DO_NOT_USE_CODE, Grid
 
 THREAT_SIGMAS = 2.2  # an error this large at a station leaves too little room for the users around it
@@ -35,15 +37,22 @@ class Checks(Footprints):
     @classmethod
     def of(cls, samples: Samples, estimator: Estimator, area: ServiceArea, grid: Grid) -> Self:
         """Correct the samples as a receiver would."""
-        return cls.of_calibrated(samples, *estimator.calibrate(samples), area, grid)
+        footprints = footprints_in(grid, area, samples)
+        return cls.of_calibrated(
+            samples, *estimator.calibrate(samples), footprints, footprints.interpolate(grid.delay_m)
+        )
 
     @classmethod
     def of_calibrated(
-        cls, samples: Samples, stec_tecu: FloatArray, variance_tecu2: FloatArray, area: ServiceArea, grid: Grid
+        cls,
+        samples: Samples,
+        stec_tecu: FloatArray,
+        variance_tecu2: FloatArray,
+        footprints: Footprints,
+        delay_m: FloatArray,
     ) -> Self:
-        """The same, given their calibrated slant TEC and its variance."""
-        footprints, obliquity = area.footprints(samples, grid.givei != NOT_MONITORED_GIVEI), samples.obliquity()
-        delay_m = footprints.interpolate(grid.delay_m)
+        """The same, given their calibrated slant TEC and its variance, and the vertical delay that an outlet gives."""
+        obliquity = samples.obliquity()
         error_m = delay_m - L1_M_PER_TECU * stec_tecu / obliquity
         # An arc levelled on a few low code samples has errors with long tails, hence the second term.
         own_m = L1_M_PER_TECU * (CALIBRATION_SIGMAS * np.sqrt(variance_tecu2) + variance_tecu2 / 2) / obliquity
@@ -56,19 +65,57 @@ class Checks(Footprints):
             footprints.point, footprints.weight, footprints.direction, error_m, threat_m, np.sqrt(variance_tecu2)
         )
 
-    def sigma_m(self, grid: Grid) -> FloatArray:
-        """The grid's vertical standard deviation for each ray."""
-        return np.sqrt(self.interpolate(np.where(grid.usable, GIVE_VARIANCE_M2[grid.givei], np.nan)))
+    def sigma_m(self, grid: Grid, slant: bool = False) -> FloatArray:
+        """The vertical standard deviation of the grid, or of the slant outlet, for each ray."""
+        return np.sqrt(self.interpolate(np.where(grid.usable, grid.variances_m2(slant), np.nan)))
 
-    def threatening(self, grid: Grid) -> IntArray:
-        """The rays that come too close to the grid's bound."""
-        return np.flatnonzero(self.threat_m > THREAT_SIGMAS * self.sigma_m(grid))
+    def threatening(self, grid: Grid, slant: bool = False) -> IntArray:
+        """The rays that come too close to that bound."""
+        return np.flatnonzero(self.threat_m > THREAT_SIGMAS * self.sigma_m(grid, slant))
 
     def needed_give_m(self, area: ServiceArea) -> FloatArray:
         """The GIVE that these rays call for: in full at the corners of their cells, and fading beyond."""
         share = np.exp(-((chords_km(self.direction, area.directions) / REACH_KM) ** 2))
         np.put_along_axis(share, np.where(self.weight > 0, self.point, share.argmax(1)[:, None]), 1.0, axis=1)
         return np.asarray(GIVE_SIGMAS / RAISED_SIGMAS * (share * self.threat_m[:, None]).max(0, initial=0))
+
+
+@dataclass(frozen=True, eq=False)
+class OutletChecks:
+    """The same rays set against both outlets."""
+
+    grid: Checks
+    slant: Checks
+
+    @classmethod
+    def of(
+        cls, samples: Samples, calibration: Calibration, area: ServiceArea, grid: Grid, model: SlantModel | None
+    ) -> Self:
+        """Without a slant model, nothing threatens that outlet, which then serves nothing."""
+        footprints, measured = footprints_in(grid, area, samples), (calibration.stec_tecu, calibration.variance_tecu2)
+        delay_m = footprints.interpolate(grid.delay_m)
+        stec_tecu = model.stec_tecu(samples, samples.gps_s, calibration.model_tecu) if model else np.nan
+        slant_m = np.where(np.isnan(delay_m), np.nan, L1_M_PER_TECU * stec_tecu / samples.obliquity())
+        return cls(*(Checks.of_calibrated(samples, *measured, footprints, one) for one in (delay_m, slant_m)))
+
+    def __getitem__(self, rows: IntArray) -> Self:
+        return type(self)(self.grid[rows], self.slant[rows])
+
+    def threatening(self, grid: Grid) -> IntArray:
+        """The rays that come too close to either bound."""
+        return np.union1d(self.grid.threatening(grid), self.slant.threatening(grid, slant=True))
+
+    def raised(self, grid: Grid, area: ServiceArea) -> Grid:
+        """The grid with each outlet's bounds raised for the rays that threaten them."""
+        needed_m = self.slant[self.slant.threatening(grid, slant=True)].needed_give_m(area) / GIVE_SIGMAS
+        slant_sigma_m = None if grid.slant_sigma_m is None else np.maximum(grid.slant_sigma_m, rounded_up_m(needed_m))
+        grid = raise_bounds(grid, self.grid[self.grid.threatening(grid)].needed_give_m(area))
+        return replace(grid, slant_sigma_m=slant_sigma_m)
+
+
+def footprints_in(grid: Grid, area: ServiceArea, samples: Samples) -> Footprints:
+    """Where rays fall among a grid's monitored points."""
+    return area.footprints(samples, grid.givei != NOT_MONITORED_GIVEI)
 
 
 def _confirmed_m(samples: Samples, excess_m: FloatArray) -> FloatArray:

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ionocast.conversion import optional_module
@@ -53,6 +54,7 @@ def compare(
     *,
     ionex: AnyPaths = (),
     biases: AnyPaths | None = None,
+    slant: bool = False,
     warm_up_hours: float = 2.0,
     until: AnyTime | None = None,
     date: AnyDay | None = None,
@@ -61,7 +63,7 @@ def compare(
     """Score the default, the presets, Klobuchar, no correction and IONEX maps on the rays of withheld `monitors`.
 
     `biases` are published ones of the monitors; without them, the errors are relative. `progress` may wrap the run's
-    steps, as `tqdm` does.
+    steps, as `tqdm` does. `slant` adds the slant outlet.
 
     >>> print(ionocast.compare("obs/", "orbits/", "CHPI", ionex="codg3030.20i.Z").to_markdown())
     """
@@ -79,6 +81,8 @@ def compare(
 
     broadcasts, batches = broadcast_without(progress(station_steps(files, known, until_gps_s)), names)
     rays = withheld_rays(batches, given, scored_from_gps_s)
-    result = comparison.compare(rays, {**broadcasts, **others})
+    result = comparison.compare(
+        rays, {**broadcasts, **({"slant": partial(broadcasts["default"], slant=True)} if slant else {}), **others}
+    )
     calibration = "absolute, by the given biases" if rays.biases_given.all() else "relative, receiver biases left free"
     return ComparisonReport(**vars(result), monitors=sorted(set(rays.station.tolist())), calibration=calibration)

@@ -13,6 +13,7 @@ from ionocast.arrays import Floats
 from ionocast.errors import InputError
 from ionocast.files.opening import HEAD_BYTES, AnyPath, open_file
 from ionocast.files.reading import read_sbas_log
+from ionocast.files.slant_log import SLANT_FILE, SlantLog
 from ionocast.files.writing import write_whole
 from ionocast.formats.content import Content, FileKind
 from ionocast.formats.rinex.observation_writer import observation_file
@@ -23,27 +24,32 @@ from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.signals import L1_HZ
 from ionocast.gnss.time import to_iso
 from ionocast.jobs.arguments import AnyOrbits, AnyTime, as_gps_s, as_orbits
+from ionocast.model.slant import SlantGrid
 from ionocast.sbas.grid import Grid
 from ionocast.user import interpolation
 from ionocast.user.interpolation import Corrections, ray_columns, uncorrected
 from ionocast.user.nmea import correct_nmea, is_nmea
 from ionocast.user.position_correction import ReceiverSettings, Weighting
 from ionocast.user.single_frequency import GridSource, is_first_band, remove_ionosphere
+from ionocast.user.slant import correct_slant
 
 _COMMENT = "IONOSPHERE REMOVED BY IONOCAST: APPLY NO MODEL"
 _COPIED_LABELS = b"ANT # / TYPE", b"ANTENNA: DELTA H/E/N", b"MARKER TYPE", b"OBSERVER / AGENCY"
 _log = logging.getLogger(__name__)
 
 
-def read_grids(path: AnyPath) -> GridSource:
+def read_grids(path: AnyPath, *, slant: bool = False) -> GridSource:
     """The grids in a log of SBAS messages, or in the folder that `process` wrote, as a function of GPS seconds.
 
-    It gives None where no grid is in force, and the same object for as long as the grid is the same.
+    It gives None where no grid is in force, and the same object for as long as the grid is the same. With
+    `slant`, they are the slant outlet's, from a folder: delays then come straight from the three-dimensional model.
 
     >>> grid = ionocast.read_grids("products/")(1288008000)
     >>> grid.to_xarray().delay_m.plot()
     """
     path = Path(path)
+    if slant:
+        return SlantLog(path / SLANT_FILE if path.is_dir() else path)
     receiver, held = LogReceiver(read_sbas_log(path / "messages.ems" if path.is_dir() else path)), None
 
     def grid_at(gps_s: float) -> Grid | None:
@@ -64,24 +70,33 @@ def correct_rays(
     azimuth_deg: Floats,
     elevation_deg: Floats,
     frequency_hz: Floats = L1_HZ,
+    *,
+    slant: bool = False,
+    height_m: Floats = 0.0,
 ) -> Corrections:
     """Slant delays and their bounds, as an SBAS receiver computes them. Subtract a delay from code, add it to phase.
 
     `grid` is one grid, what `read_grids` gave, or a path for it to read. The other arguments broadcast together into
-    one row of rays. A ray with no correction has NaN, and its `outcome` says why.
+    one row of rays. A ray with no correction has NaN, and its `outcome` says why. With `slant`, a path's delays come
+    from the slant outlet, which alone uses the ellipsoidal `height_m`.
 
     >>> rays = ionocast.correct_rays("products/", "2020-10-29T18:00", -22.7, -45.0, [0, 90, 180], 30)
     >>> rays.slant_delay_m, rays.sigma_uire_m
     """
-    grid_at = (lambda _: grid) if isinstance(grid, Grid) else grid if callable(grid) else read_grids(grid)
+    grid_at = (lambda _: grid) if isinstance(grid, Grid) else grid if callable(grid) else read_grids(grid, slant=slant)
     when = np.asarray(as_gps_s(gps_s, "gps_s") if isinstance(gps_s, str | datetime) else gps_s, float)
-    *ray, when = ray_columns(lat_deg, lon_deg, azimuth_deg, elevation_deg, frequency_hz, when)
+    *ray, when = ray_columns(lat_deg, lon_deg, azimuth_deg, elevation_deg, frequency_hz, height_m, when)
     order = np.argsort(when, kind="stable")
     parts = []
     for rows in np.split(order, np.flatnonzero(np.diff(when[order])) + 1) if len(order) else ():
         now_gps_s, own = float(when[rows[0]]), [column[rows] for column in ray]
         in_force = grid_at(now_gps_s) if np.isfinite(now_gps_s) else None
-        parts.append(interpolation.correct_rays(in_force, now_gps_s, *own) if in_force else uncorrected(*own[:4]))
+        if isinstance(in_force, SlantGrid):
+            parts.append(correct_slant(in_force, now_gps_s, *own))
+        else:
+            parts.append(
+                interpolation.correct_rays(in_force, now_gps_s, *own[:5]) if in_force else uncorrected(*own[:4])
+            )
     return Corrections.concatenate(parts)[np.argsort(order)]
 
 
@@ -94,10 +109,12 @@ def correct_file(
     klobuchar_applied: bool | None = None,
     weighting: Weighting = Weighting.EQUAL,
     extrapolate: bool = True,
+    slant: bool = False,
 ) -> None:
     """Remove the ionosphere from single-frequency RINEX observations, or from the positions in an NMEA log.
 
     NMEA needs `klobuchar_applied`. With `extrapolate`, RINEX keeps rays just beyond the monitored area, with no bound.
+    `slant` is as for `read_grids`.
 
     >>> ionocast.correct_file("rover.obs", "brdc3030.20n.gz", "products/", "corrected.obs")
     """
@@ -113,7 +130,7 @@ def correct_file(
         raise InputError(
             f"{file}: NMEA does not say how it was made: give --klobuchar-applied or --no-klobuchar-applied"
         )
-    known, grid_at = as_orbits(orbits), grids if callable(grids) else read_grids(grids)
+    known, grid_at = as_orbits(orbits), grids if callable(grids) else read_grids(grids, slant=slant)
     if nmea:
         receiver = ReceiverSettings(bool(klobuchar_applied), Weighting(weighting))
         write_whole({out: correct_nmea(content.data.splitlines(keepends=True), known, grid_at, receiver)})

@@ -77,10 +77,15 @@ def fit_to_model(area: ServiceArea, model: VtecMap, samples: Samples, gps_s: flo
     coupling = (weighted @ clock).toarray()
     freed = coupling * CLOCK_SHARE / np.maximum(np.bincount(user, weight / obliquity**2, len(lat_deg)), 1e-9)
     normal = (weighted @ design).toarray() - freed @ coupling.T + STIFFNESS * area.precision(STIFFNESS_RANGE_KM)
-    overhead_tecu = model.plasmasphere_scale * plasmasphere_tecu(zeniths(lat_deg, lon_deg))
-    wanted_tecu = miss_tecu - clock @ np.maximum(overhead_tecu - PLASMASPHERE_KEPT_TECU, 0)
+    wanted_tecu = miss_tecu - clock @ left_to_clock_tecu(model, lat_deg, lon_deg)
     change_tecu = _solve(normal, weighted @ wanted_tecu - freed @ (clock.T @ (weight * wanted_tecu)))
     return Fit(start_tecu + change_tecu, footprints, design @ change_tecu - miss_tecu, weight)
+
+
+def left_to_clock_tecu(model: VtecMap, lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
+    """The delay that the fit leaves out of every ray of a user at each place."""
+    overhead_tecu = model.plasmasphere_scale * plasmasphere_tecu(zeniths(lat_deg, lon_deg))
+    return np.asarray(np.maximum(overhead_tecu - PLASMASPHERE_KEPT_TECU, 0))
 
 
 def krige(

@@ -29,6 +29,7 @@ class RunReport:
         self._availability = Availability(settings.orbit_clock_sigma_m)
         self._updates = self._points = self._usable_points = 0
         self._periods: list[Period] = []
+        self._slant_period: Period | None = None
         self._shown: list[Update] = []
         self._period_stride = self._scene_stride = 1
         self._last: Update | None = None
@@ -45,6 +46,7 @@ class RunReport:
             return
         grid = product.grid
         self._add_period(Period.of(product))
+        self._slant_period = Period.join([*filter(None, [self._slant_period]), Period.of(product, slant=True)])
         self._add_scene(product)
         if self._updates % _AVAILABILITY_EVERY == 0:
             self._availability.add(grid, self._orbits, grid.gps_s)
@@ -65,6 +67,7 @@ class RunReport:
             "settings": self._settings.model_dump(mode="json"),
             "availability": availability,
             "integrity": integrity,
+            "slant_integrity": describe([self._slant_period.tally] if self._slant_period else []),
             "stations": self._stations(),
             "event_counts": dict(self._event_counts),
             "events": [asdict(event) for event in reversed(self._events)],

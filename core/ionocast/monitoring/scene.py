@@ -30,6 +30,7 @@ def scene(update: Update, grid: Grid) -> Json:
             "roti_tecu_min": _column(update.roti_tecu_min, 3),
         },
         "give_terms_m": {name: _column(term_m, 3) for name, term_m in update.give_terms_m.items()},
+        "slant_terms_m": {name: _column(term_m, 3) for name, term_m in update.slant_terms_m.items()},
         "pierce_points": {"lat_deg": _column(pierce.lat_deg, 2), "lon_deg": _column(pierce.lon_deg, 2)},
         "stations": [
             {name: getattr(station, name) for name in ("name", "monitor", "state", "lat_deg", "lon_deg")}

@@ -30,10 +30,10 @@ class ScoredRays(Columns):
     sigma_m: FloatArray
 
 
-def scored_rays(samples: Samples, checks: Checks, grid: Grid) -> ScoredRays:
-    """Those of the checked rays that a user would have corrected with this grid."""
+def scored_rays(samples: Samples, checks: Checks, grid: Grid, slant: bool = False) -> ScoredRays:
+    """Those of the checked rays that a user would have corrected with this grid, or with its slant outlet."""
     obliquity = samples.obliquity()
-    error_m, sigma_m = checks.error_m * obliquity, checks.sigma_m(grid) * obliquity
+    error_m, sigma_m = checks.error_m * obliquity, checks.sigma_m(grid, slant) * obliquity
     rays = ScoredRays(
         samples.station,
         samples.gps_s,

@@ -18,6 +18,7 @@ from ionocast.store import Sample, Store
 _HOUR_S = 3600
 # Each update is kept for a day, and each hour for a week. An hour is filed under its end.
 _UPDATES, _HOURS = "integrity", "integrity-hours"
+_SLANT = "slant-"  # before either name, for that outlet
 _EVENTS, _ALERTS = "events", "alerts"
 _Record = TypeVar("_Record")
 _log = logging.getLogger(__name__)
@@ -49,22 +50,23 @@ async def samples(store: Store, product: Update | Alert) -> list[Sample]:
     if isinstance(product, Alert):
         # Alerts can share a second, and one item of a series would replace the other
         return [Sample(_ALERTS, product.gps_s + 1e-4 * product.grid.revision, pack(StoredEvents(events)), WEEK_S)]
-    period = Period.of(product)
-    gps_s, hour_gps_s = period.to_gps_s, _end_of_hour(period.to_gps_s)
-    written = [Sample(_UPDATES, gps_s, pack(period), DAY_S)]
-    so_far = _sound(Period, await store.series.between(_HOURS, hour_gps_s, hour_gps_s))
-    if not so_far or so_far[0].to_gps_s < gps_s:
-        written.append(Sample(_HOURS, hour_gps_s, pack(Period.join([*so_far, period])), WEEK_S))
-    if events:
-        written.append(Sample(_EVENTS, gps_s, pack(StoredEvents(events)), WEEK_S))
+    gps_s, hour_gps_s = product.grid.gps_s, _end_of_hour(product.grid.gps_s)
+    written = [Sample(_EVENTS, gps_s, pack(StoredEvents(events)), WEEK_S)] if events else []
+    for slant in (False, True):
+        period, prefix = Period.of(product, slant), _SLANT * slant
+        written.append(Sample(prefix + _UPDATES, gps_s, pack(period), DAY_S))
+        so_far = _sound(Period, await store.series.between(prefix + _HOURS, hour_gps_s, hour_gps_s))
+        if not so_far or so_far[0].to_gps_s < gps_s:
+            written.append(Sample(prefix + _HOURS, hour_gps_s, pack(Period.join([*so_far, period])), WEEK_S))
     return written
 
 
-async def read_periods(store: Store, window: Window, now_gps_s: float) -> list[Period]:
+async def read_periods(store: Store, window: Window, now_gps_s: float, slant: bool = False) -> list[Period]:
     """The updates of the last hour or day, or the 168 hours that end with the present one."""
     series, end_gps_s = (_HOURS, _end_of_hour(now_gps_s)) if window == Window.WEEK else (_UPDATES, now_gps_s)
     # With no upper end: a replay's clock can be a moment behind its newest update
-    return _sound(Period, await store.series.between(series, math.floor(end_gps_s - window.span_s) + 1, math.inf))
+    from_gps_s = math.floor(end_gps_s - window.span_s) + 1
+    return _sound(Period, await store.series.between(_SLANT * slant + series, from_gps_s, math.inf))
 
 
 async def read_events(store: Store, window: Window, now_gps_s: float) -> list[Event]:

@@ -9,7 +9,8 @@ import numpy as np
 from ionocast.arrays import FloatArray
 from ionocast.gnss.signals import L1_M_PER_TECU
 from ionocast.monitoring.tally import SIGMA_BINS, SIGMA_STEP, STANFORD_BINS, STANFORD_STEP_M, Region, Tally, Totals
-from ionocast.products import Update
+from ionocast.products import Fixes, Residuals, Scores, Update
+from ionocast.sbas.give import GIVE_SIGMAS
 from ionocast.sbas.grid import UPDATE_INTERVAL_S
 from ionocast.user.protection import APV_1, LPV_200
 
@@ -26,11 +27,15 @@ class Period:
     median_give_m: FloatArray  # of each update that had a usable point
 
     @classmethod
-    def of(cls, update: Update) -> Self:
-        """The interval that an update ends."""
-        grid = update.grid
-        medians_m = np.array([np.nanmedian(grid.give_m)] if grid.usable.any() else [])
-        return cls(grid.gps_s - UPDATE_INTERVAL_S, grid.gps_s, Tally.of(update.scores), medians_m)
+    def of(cls, update: Update, slant: bool = False) -> Self:
+        """The interval that an update ends, for the grid or for the slant outlet."""
+        grid, scores = update.grid, update.scores
+        bounds_m = GIVE_SIGMAS * np.sqrt(grid.variances_m2(slant)) if slant else grid.give_m
+        bounds_m = bounds_m[grid.usable & np.isfinite(bounds_m)]
+        if slant:
+            scores = update.slant_scores or Scores(scores.from_monitors, Residuals.empty(), Fixes.empty())
+        medians_m = np.array([np.median(bounds_m)] if len(bounds_m) else [])
+        return cls(grid.gps_s - UPDATE_INTERVAL_S, grid.gps_s, Tally.of(scores), medians_m)
 
     @classmethod
     def join(cls, periods: Sequence["Period"]) -> Self:

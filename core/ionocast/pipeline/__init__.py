@@ -144,7 +144,9 @@ class Pipeline:
         state.jump_evidence.follow(interval)
         state.estimator = estimator = state.estimator or Estimator.cold(self.settings.model, gps_s)
         events += self._renew(estimator, newest[belongs_to(newest.station, (m for m in members if not m.fault))], gps_s)
-        state.gps_s, scored, state.scored = gps_s, state.scored, ScoredRays.empty()
+        scoring = members, bool(self.settings.monitors), self.settings.orbit_clock_sigma_m
+        grid_scores, slant_scores = (scores(rays, *scoring) for rays in (state.scored, state.slant_scored))
+        state.gps_s, state.scored, state.slant_scored = gps_s, ScoredRays.empty(), ScoredRays.empty()
 
         area, blank = self._blank_grid(gps_s)
         if not len(area):
@@ -155,6 +157,7 @@ class Pipeline:
         bounded = bounded_grid(blank, area, estimator, newest[feeds], state.storm.active, calibration[feeds])
         events += state.storm.observe(int(bounded.irregular.sum()), int(bounded.grid.usable.sum()), gps_s)
         self._watch.area, state.grid, state.witnesses = area, bounded.grid, bounded.witnesses
+        state.slant = bounded.slant
 
         stec_tecu, variance_tecu2 = calibration.stec_tecu, calibration.variance_tecu2
         residual_tecu = (stec_tecu - calibration.model_tecu) / newest.obliquity()
@@ -169,8 +172,11 @@ class Pipeline:
             biases=biases,
             stations=station_health(roster, newest, residual_tecu, variance_tecu2, biases),
             pierce_points=PiercePoints(*(c.astype(np.float32) for c in points))[feeds & np.isfinite(stec_tecu)],
-            scores=scores(scored, members, bool(self.settings.monitors), self.settings.orbit_clock_sigma_m),
+            scores=grid_scores,
             events=events,
+            slant=bounded.slant,
+            slant_terms_m=bounded.slant_terms_m,
+            slant_scores=slant_scores,
         )
         for member in members:
             member.slips = 0

@@ -13,6 +13,7 @@ from ionocast.integrity.bias_jumps import JumpEvidence
 from ionocast.integrity.silence import Witnesses
 from ionocast.integrity.storm import StormState
 from ionocast.model.estimator import Estimator
+from ionocast.model.slant import SlantModel
 from ionocast.monitoring.scoring import ScoredRays
 from ionocast.network.inbox import Inbox
 from ionocast.network.roster import Roster
@@ -37,5 +38,7 @@ class PipelineState:
     priors: CodeBiases = field(default_factory=CodeBiases.empty)
     channels: IntArray = field(default_factory=lambda: np.full(SATELLITE_SLOTS, UNKNOWN_CHANNEL, np.int8))
     witnesses: Witnesses | None = None  # of the grid. Format 1 has none, and then any silence withdraws all of it
+    slant: SlantModel | None = None  # of the grid
+    slant_scored: ScoredRays = field(default_factory=ScoredRays.empty)
     alert_gps_s: float = 0.0
     jump_evidence: JumpEvidence = field(default_factory=JumpEvidence)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ionocast.gnss.satellites import satellite_name
-from ionocast.integrity.monitor import Checks, raise_bounds
+from ionocast.integrity.monitor import OutletChecks
 from ionocast.integrity.silence import withdrawn
 from ionocast.model.service_area import ServiceArea
 from ionocast.monitoring.scoring import ScoredRays, scored_rays
@@ -41,7 +41,7 @@ class GridWatch:
         samples = arrived.samples([member for member in state.roster.numbered if member.feeds], -np.inf, np.inf)
         if not len(samples):
             return None
-        checks = Checks.of(samples, state.estimator, self.area, state.grid)
+        checks = OutletChecks.of(samples, state.estimator.calibration(samples), self.area, state.grid, state.slant)
         threats = checks.threatening(state.grid)
         return self._raise(state.grid, self.area, samples[threats], checks[threats]) if len(threats) else None
 
@@ -67,7 +67,7 @@ class GridWatch:
         state, members = self._state, self._state.roster.numbered
         if until_gps_s > after_gps_s and state.grid and state.estimator and self.area:
             samples = state.inbox.samples([member for member in members if not member.fault], after_gps_s, until_gps_s)
-            checks = Checks.of(samples, state.estimator, self.area, state.grid)
+            checks = OutletChecks.of(samples, state.estimator.calibration(samples), self.area, state.grid, state.slant)
             silences = self._silences(samples, after_gps_s, until_gps_s)
             feeds = belongs_to(samples.station, (member for member in members if member.feeds))
             # With no monitors, the stations score the grid at its oldest, before their rays enter the filter.
@@ -78,9 +78,7 @@ class GridWatch:
                 threats = threats[feeds[threats] & (samples.gps_s[threats] > after_gps_s)]
                 now_gps_s = min([float(samples.gps_s[threats].min(initial=until_gps_s)), *silences])
                 due = scoring & (samples.gps_s > after_gps_s) & (samples.gps_s <= now_gps_s)
-                state.scored = ScoredRays.concatenate(
-                    [state.scored, scored_rays(samples[due], checks[due], state.grid)]
-                )
+                self._score(state.grid, samples[due], checks[np.flatnonzero(due)])
                 threats = threats[samples.gps_s[threats] == now_gps_s]
                 state.gps_s = after_gps_s = now_gps_s
                 if len(threats):
@@ -88,6 +86,13 @@ class GridWatch:
                 if alert := self.withdraw(silences.pop(now_gps_s, ()), now_gps_s):
                     yield alert
         state.gps_s = until_gps_s
+
+    def _score(self, grid: Grid, samples: Samples, checks: OutletChecks) -> None:
+        state = self._state
+        state.scored = ScoredRays.concatenate([state.scored, scored_rays(samples, checks.grid, grid)])
+        state.slant_scored = ScoredRays.concatenate(
+            [state.slant_scored, scored_rays(samples, checks.slant, grid, True)]
+        )
 
     def _silences(self, samples: Samples, after_gps_s: float, until_gps_s: float) -> dict[float, list[str]]:
         """The stations that count as silent at each epoch of a span that has any. `samples` are its rays."""
@@ -107,12 +112,13 @@ class GridWatch:
         )
         return gps_s - newest_gps_s >= member.silent_after_s
 
-    def _raise(self, grid: Grid, area: ServiceArea, samples: Samples, checks: Checks) -> Alert:
-        worst = checks.threat_m.argmax()
+    def _raise(self, grid: Grid, area: ServiceArea, samples: Samples, checks: OutletChecks) -> Alert:
+        threats_m = np.fmax(checks.grid.threat_m, checks.slant.threat_m)
+        worst = threats_m.argmax()
         station = next(m.name for m in self._state.roster.numbered if m.number == samples.station[worst])
-        threat_m, satellite = checks.threat_m[worst], satellite_name(samples.sat[worst])
+        threat_m, satellite = threats_m[worst], satellite_name(samples.sat[worst])
         reason = f"{station} sees a disturbance of {threat_m:.1f} m toward {satellite}"
-        return self._alert(grid, raise_bounds(grid, checks.needed_give_m(area)), samples.gps_s.max(), reason)
+        return self._alert(grid, checks.raised(grid, area), samples.gps_s.max(), reason)
 
     def _alert(self, grid: Grid, changed: Grid, gps_s: float, reason: str) -> Alert:
         """Rays come early and late, but in the history an alert lies between the last and the next grid."""

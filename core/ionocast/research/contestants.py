@@ -14,9 +14,10 @@ from ionocast.formats.ionex import Ionex
 from ionocast.gnss.klobuchar import Klobuchar
 from ionocast.gnss.shell import obliquity, pierce_point_deg
 from ionocast.gnss.signals import L1_M_PER_TECU
+from ionocast.model.slant import SlantGrid, SlantModel
 from ionocast.offline import Step, run
 from ionocast.pipeline import Pipeline
-from ionocast.products import Alert
+from ionocast.products import Alert, Update
 from ionocast.research.station_tec import TecTable
 from ionocast.sbas.grid import Grid
 from ionocast.tec.rays import StationRays
@@ -42,19 +43,24 @@ class Broadcast:
     def __init__(self, settings: PipelineSettings) -> None:
         self._pipeline = Pipeline(settings)
         self._grids: list[tuple[float, Grid]] = []
+        self._models: dict[float, SlantModel | None] = {}
 
     def feed(self, step: Step) -> None:
         """Run the pipeline over the next step."""
         for product in run(self._pipeline, [step]):
             self._grids.append((product.gps_s if isinstance(product, Alert) else product.grid.gps_s, product.grid))
+            if isinstance(product, Update):
+                self._models[product.grid.gps_s] = product.slant
 
-    def __call__(self, rays: TecTable) -> Delays:
+    def __call__(self, rays: TecTable, slant: bool = False) -> Delays:
         delay_m, sigma_m = np.full((2, len(rays)), np.nan)
         in_force = np.searchsorted([gps_s for gps_s, _ in self._grids], rays.gps_s, "right") - 1
         for index in np.unique(in_force[in_force >= 0]):
             rows = np.flatnonzero(in_force == index)
             rows = rows[np.argsort(rays.gps_s[rows], kind="stable")]
-            served = correct_timed_rays(self._grids[index][1], rays.gps_s[rows], *_lines(rays[rows]))
+            grid = self._grids[index][1]
+            grid = SlantGrid.of(grid, self._models[grid.gps_s]) if slant else grid
+            served = correct_timed_rays(grid, rays.gps_s[rows], *_lines(rays[rows]))
             delay_m[rows], sigma_m[rows] = served.slant_delay_m, served.sigma_uire_m
         return Delays(delay_m, sigma_m)
 

@@ -1,14 +1,15 @@
-"""One published grid, with exactly the values that its SBAS messages carry."""
+"""One published grid: exactly the values that its SBAS messages carry, and the slant outlet's bounds beside them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from ionocast.arrays import BoolArray, FloatArray, Floats, IntArray
 from ionocast.conversion import gps_times, optional_module
-from ionocast.sbas.give import GIVE_M, NOT_MONITORED_GIVEI, Degradation
+from ionocast.gnss.box import Bbox
+from ionocast.sbas.give import GIVE_M, GIVE_VARIANCE_M2, NOT_MONITORED_GIVEI, Degradation
 
 if TYPE_CHECKING:
     import xarray
@@ -44,6 +45,9 @@ class Grid:
     degradation: Degradation
     revision: int = 0  # counts the alerts that have raised its bounds
     bounded: bool = field(default=True, kw_only=True)  # False: a research preset made it, and GIVE is no bound
+    # By point, and not in the SBAS messages: the slant outlet's vertical sigma at L1, and its vertical TEC
+    slant_sigma_m: FloatArray | None = field(default=None, kw_only=True)
+    model_vtec_tecu: FloatArray | None = field(default=None, kw_only=True)
 
     @property
     def issued_gps_s(self) -> Floats:
@@ -76,6 +80,18 @@ class Grid:
         """The 99.9 % bound on the vertical error; NaN where the point is not OK."""
         return np.where(self.usable, GIVE_M[self.givei], np.nan)
 
+    def variances_m2(self, slant: bool = False) -> FloatArray:
+        """Each point's vertical variance when new, of the grid or of the slant outlet; NaN where there is none."""
+        if not slant:
+            return np.asarray(GIVE_VARIANCE_M2[self.givei])
+        return np.full(len(self.givei), np.nan) if self.slant_sigma_m is None else self.slant_sigma_m.astype(float) ** 2
+
+    def inside(self, box: Bbox | None) -> Self:
+        """The same with only the points in a box."""
+        rows = box.contains(self.lat_deg, self.lon_deg) if box else slice(None)
+        columns: dict[str, Any] = {name: one[rows] for name, one in vars(self).items() if isinstance(one, np.ndarray)}
+        return replace(self, **columns)
+
     def is_current(self, gps_s: float) -> bool:
         """Whether a clock is within its life, or a little short of it. If not, that clock is on another time line."""
         return self.gps_s - CLOCK_TOLERANCE_S <= gps_s <= self.valid_until_gps_s
@@ -85,6 +101,9 @@ class Grid:
         if self.gps_s != other.gps_s:
             return self.gps_s > other.gps_s
         if self.revision < other.revision or len(self.givei) != len(other.givei):
+            return False
+        own_m, other_m = self.slant_sigma_m, other.slant_sigma_m
+        if own_m is not None and other_m is not None and (own_m < other_m)[self.usable].any():
             return False
         return bool((~self.usable | (other.usable & (self.givei >= other.givei))).all())
 

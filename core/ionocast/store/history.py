@@ -149,7 +149,8 @@ def product_commands(keys: KeyNames, product: Update | Alert, history_s: float) 
             ("XADD", keys.journal, entry_id, "alert", pack(product)),
             ("ZADD", keys.journal_times, float(product.gps_s), entry_id),
         ]
-    without_scores = replace(product, scores=replace(product.scores, residuals=Residuals.empty(), fixes=Fixes.empty()))
+    no_scores = replace(product.scores, residuals=Residuals.empty(), fixes=Fixes.empty())
+    without_scores = replace(product, scores=no_scores, slant_scores=None)
     return [
         # First what Redis refuses when out of order: a script's earlier writes would not be undone
         ("XADD", keys.updates, f"{grid.gps_s:.0f}-0", "update", pack(without_scores)),

@@ -10,7 +10,7 @@ from ionocast.errors import InputError
 from ionocast.gnss.shell import obliquity, pierce_point_deg
 from ionocast.gnss.signals import L1_HZ
 from ionocast.sbas.cells import NONE, mask_of
-from ionocast.sbas.give import GIVE_SIGMAS, GIVE_VARIANCE_M2, NOT_MONITORED_GIVEI, Degradation
+from ionocast.sbas.give import GIVE_SIGMAS, NOT_MONITORED_GIVEI, Degradation
 from ionocast.sbas.grid import DELAY_STEP_M, DO_NOT_USE_CODE, GRID_TIMEOUT_S, Grid
 
 
@@ -52,9 +52,9 @@ class Corrections(Columns):
         return np.asarray(self.outcome == Outcome.OK)
 
 
-def point_variances_m2(grid: Grid, gps_s: float) -> FloatArray:
+def point_variances_m2(grid: Grid, gps_s: float, slant: bool = False) -> FloatArray:
     """Each point's variance at a time, degraded by its age; NaN where it is not monitored or has timed out."""
-    age_s, rule, variance_m2 = gps_s - grid.issued_gps_s, grid.degradation, GIVE_VARIANCE_M2[grid.givei]
+    age_s, rule, variance_m2 = gps_s - grid.issued_gps_s, grid.degradation, grid.variances_m2(slant)
     loss_m = rule.step_m * (age_s // rule.interval_s) + rule.ramp_m_s * age_s
     variance_m2 = variance_m2 + loss_m**2 if rule.root_sum_square else (np.sqrt(variance_m2) + loss_m) ** 2
     return np.where((grid.givei != NOT_MONITORED_GIVEI) & (age_s >= 0) & (age_s <= GRID_TIMEOUT_S), variance_m2, np.nan)
@@ -95,12 +95,12 @@ def uncorrected(*ray_deg: FloatArray) -> Corrections:
 
 
 def at_pierce_points(
-    grid: Grid, gps_s: float, lat_deg: FloatArray, lon_deg: FloatArray, scale: FloatArray
+    grid: Grid, gps_s: float, lat_deg: FloatArray, lon_deg: FloatArray, scale: FloatArray, slant: bool = False
 ) -> tuple[IntArray, FloatArray]:
     """Each ray's Outcome, and three rows: its delay and sigma, both times `scale`, and its UIVE."""
     outcome, values_m = np.full(len(lat_deg), Outcome.EXPIRED.value), np.full((3, len(lat_deg)), np.nan)
     if grid.gps_s <= gps_s <= grid.valid_until_gps_s:
-        variance_m2 = point_variances_m2(grid, gps_s)
+        variance_m2 = point_variances_m2(grid, gps_s, slant)
         point, weight = mask_of(grid).weights(lat_deg, lon_deg, np.isfinite(variance_m2))
         _combine(point, weight, grid.delay_code.astype(np.int64), variance_m2, scale.astype(float), outcome, values_m)
     return outcome, values_m

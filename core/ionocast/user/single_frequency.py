@@ -14,7 +14,8 @@ from ionocast.gnss.observations import Observations, Recording
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import System
 from ionocast.gnss.shell import obliquity
-from ionocast.gnss.signals import L1_HZ, SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz
+from ionocast.gnss.signals import L1_HZ, L1_M_PER_TECU, SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz
+from ionocast.model.slant import SlantGrid
 from ionocast.sbas.grid import Grid, Status
 from ionocast.user.interpolation import Corrections, Outcome, point_variances_m2
 from ionocast.user.position_correction import correct_timed_rays
@@ -86,7 +87,9 @@ def _extrapolated_m(grid: Grid, rays: Corrections, gps_s: float) -> FloatArray:
     weight = (in_reach & usable) / np.maximum(distance_km, 1) ** 6
     weight[(in_reach & (grid.status == Status.DO_NOT_USE)).any(1)] = 0
     total = weight.sum(1)
-    return np.asarray(weight @ np.nan_to_num(grid.delay_m) / np.where(total > 0, total, np.nan))
+    vtec_tecu = grid.model_vtec_tecu if isinstance(grid, SlantGrid) else None
+    delay_m = grid.delay_m if vtec_tecu is None else L1_M_PER_TECU * vtec_tecu
+    return np.asarray(weight @ np.nan_to_num(delay_m) / np.where(total > 0, total, np.nan))
 
 
 def _track_m(recording: Recording, orbits: Orbits, epochs_s: FloatArray) -> FloatArray:

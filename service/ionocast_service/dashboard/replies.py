@@ -148,6 +148,8 @@ class SceneReply(Reply):
     points: ScenePoints
     give_terms_m: dict[str, list[float | None]]
     """By name and point. Their root sum of squares is the update's GIVE before it was rounded up."""
+    slant_terms_m: dict[str, list[float | None]]
+    """The same for the bound of /v1/slant."""
     pierce_points: Places
     stations: list[SceneStation]
     magnetic_equator: Places

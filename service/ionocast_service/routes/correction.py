@@ -2,6 +2,7 @@
 
 import asyncio
 import functools
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
@@ -12,7 +13,8 @@ from starlette.responses import Response
 from ionocast.formats.grid_json import utc_text
 from ionocast.gnss.signals import L1_HZ
 from ionocast.sbas.grid import ASK_AGAIN_S, Grid
-from ionocast.user.interpolation import Outcome, correct_rays
+from ionocast.store import Entry
+from ionocast.user.interpolation import Corrections, Outcome, correct_rays
 from ionocast.user.single_ray import Correction, correct_ray
 from ionocast_service.dependencies import ServiceDep
 from ionocast_service.documents import to_json
@@ -103,11 +105,11 @@ class BatchReply(_Timed):
 async def correction(query: Annotated[RayQuery, Query()], service: ServiceDep) -> Response:
     """A ray that the grid does not cover still gets 200, with its status and the reason."""
     grid, gps_s, head = await _grid_and_time(service, query.at)
-    result = correct_ray(grid, gps_s, *_arguments(query))
+    result = correct_ray(grid, gps_s, *ray_arguments(query))
     return Response(to_json(_fields(result, query) | head), media_type="application/json")
 
 
-async def _limit_rays(request: Request, service: ServiceDep) -> None:
+async def limit_rays(request: Request, service: ServiceDep) -> None:
     """Counts the rays before they are validated, which is the costly part."""
     try:
         count = len((await request.json())["rays"])
@@ -118,7 +120,7 @@ async def _limit_rays(request: Request, service: ServiceDep) -> None:
 
 
 @router.post(
-    "/v1/correction", summary="Correct many rays", response_model=BatchReply, dependencies=[Depends(_limit_rays)]
+    "/v1/correction", summary="Correct many rays", response_model=BatchReply, dependencies=[Depends(limit_rays)]
 )
 async def corrections(batch: Batch, service: ServiceDep) -> Response:
     """All are corrected with the same grid, at the same time."""
@@ -128,12 +130,19 @@ async def corrections(batch: Batch, service: ServiceDep) -> Response:
 
 
 def _correct_batch(grid: Grid, gps_s: float, rays: list[Ray]) -> list[dict[str, object]]:
-    results = correct_rays(grid, gps_s, *np.array([_arguments(ray) for ray in rays]).reshape(-1, 5).T)
+    return result_rows(
+        correct_rays(grid, gps_s, *np.array([ray_arguments(ray) for ray in rays]).reshape(-1, 5).T), rays
+    )
+
+
+def result_rows(results: Corrections, rays: Sequence[Ray]) -> list[dict[str, object]]:
+    """The fields of each ray's RayCorrection."""
     columns = (getattr(results, name).tolist() for name in Correction._fields)
     return list(map(_fields, map(Correction, *columns), rays))
 
 
-def _arguments(ray: Ray) -> tuple[float, float, float, float, float]:
+def ray_arguments(ray: Ray) -> tuple[float, float, float, float, float]:
+    """Place, direction and frequency, as the library takes them."""
     return ray.lat_deg, ray.lon_deg, ray.azimuth_deg, ray.elevation_deg, 1e6 * ray.frequency_mhz
 
 
@@ -144,13 +153,18 @@ def _fields(result: Correction, ray: Ray) -> dict[str, object]:
 
 
 async def _grid_and_time(service: Service, at_gps_s: float | None) -> tuple[Grid, float, dict[str, object]]:
+    entry = await service.grids.entry_at(at_gps_s)
+    return entry.grid, *await time_and_head(service, entry, at_gps_s)
+
+
+async def time_and_head(service: Service, entry: Entry, at_gps_s: float | None) -> tuple[float, dict[str, object]]:
+    """The time that a reply is for, and the fields that say what it rests on."""
     grids = service.grids
-    entry = await grids.entry_at(at_gps_s)
     now_gps_s = await grids.confirm()
     # The data's time can be a moment ahead of the clock
     gps_s = max(now_gps_s, entry.gps_s) if at_gps_s is None else at_gps_s
     expired = now_gps_s > entry.grid.valid_until_gps_s
-    return entry.grid, gps_s, {**_identity(entry.grid), "gps_s": gps_s, "source": grids.source, "expired": expired}
+    return gps_s, {**_identity(entry.grid), "gps_s": gps_s, "source": grids.source, "expired": expired}
 
 
 @functools.lru_cache(maxsize=4)

@@ -12,7 +12,9 @@ from starlette.responses import Response
 from ionocast.formats.bias_files import bias_sinex_text
 from ionocast.formats.ionex_writer import ionex_text
 from ionocast.formats.sbas.logs import Stamped, ems_text, sbs_text, stamped_messages
+from ionocast.formats.tec_maps import tec_map_lines
 from ionocast.gnss.biases import CodeBiases
+from ionocast.model.slant import SlantGrid
 from ionocast.products import Update
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
 from ionocast_service.dependencies import GridAt, ServiceDep, Span, SpanDep
@@ -67,7 +69,7 @@ def _latest_map(grid: Grid, update: Update) -> Document:
     return _ionex([grid], update.biases)
 
 
-async def _maps_between(service: Service, span: Span) -> Document:
+async def _maps_between(service: Service, span: Span, *, of_tec: bool = False) -> Document:
     async with service.long_jobs:
         entries = await service.store.journal.between(span.start_gps_s, span.end_gps_s)
         last_revisions = {entry.grid.sequence: entry.grid for entry in entries}
@@ -75,11 +77,38 @@ async def _maps_between(service: Service, span: Span) -> Document:
         if not grids:
             raise Refusal(404, "not_in_history", "The history has no grid in that span.")
         last = await service.store.updates.at(grids[-1].gps_s)
-        return await asyncio.to_thread(_ionex, grids, last.biases if last else CodeBiases.empty())
+        biases = last.biases if last else CodeBiases.empty()
+        if not of_tec:
+            return await asyncio.to_thread(_ionex, grids, biases)
+        states = []
+        for grid in grids:  # one at a time: only their models are kept
+            update = await service.store.updates.at(grid.gps_s)
+            states.append(SlantGrid.of(grid, update.slant if update and update.grid.gps_s == grid.gps_s else None))
+        return await asyncio.to_thread(_tec_maps, states, biases)
 
 
 def _ionex(grids: list[Grid], biases: CodeBiases) -> Document:
     return Document(ionex_text(grids, biases).encode(), _TEXT).compressed()
+
+
+@router.get("/v1/tec.inx", summary="IONEX maps of TEC itself", **documented(_TEXT, "IONEX 1.0: 450 km, 2.5 degrees."))
+async def tec_maps(span: SpanDep, service: ServiceDep) -> Response:
+    """The model's own vertical TEC, which has no offset for positioning: now, or over the span asked for."""
+    if span.asked:
+        return await _maps_between(service, span, of_tec=True)
+    update, (_, grid) = await service.grids.update_at(None), await service.grids.slant_entry_at(None)
+    if not len(grid.givei):
+        raise nothing_monitored()
+    return _latest_tec_map(grid, update)
+
+
+@functools.lru_cache(maxsize=2)
+def _latest_tec_map(grid: SlantGrid, update: Update) -> Document:
+    return _tec_maps([grid], update.biases)
+
+
+def _tec_maps(grids: list[SlantGrid], biases: CodeBiases) -> Document:
+    return Document("".join(tec_map_lines(grids, biases)).encode(), _TEXT).compressed()
 
 
 @router.get("/v1/vtec.rtcm3", summary="A VTEC message", **documented(_BINARY, "One RTCM 3 frame."))

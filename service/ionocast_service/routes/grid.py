@@ -1,7 +1,6 @@
 """The grid in force, or at a time, as JSON, GeoJSON and binary."""
 
 import functools
-from dataclasses import replace
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -37,6 +36,10 @@ class GridPoint(PointValues):
     lat_deg: int = Field(examples=[-15])
     lon_deg: int = Field(examples=[-50])
     band: int = Field(examples=[3])
+    model_vtec_tecu: float | None = Field(examples=[27.31])
+    """The model's own vertical TEC. `vtec_tecu` is shaped for positioning; this is the one for those who want TEC."""
+    slant_sigma_m: float | None = Field(examples=[0.312])
+    """The vertical standard deviation at L1 that bounds /v1/slant here."""
 
 
 class GridReply(FromGrid):
@@ -77,7 +80,7 @@ async def geojson(chosen: GridAt, service: ServiceDep, bbox: BboxQuery = None) -
 
 @functools.lru_cache(maxsize=16)
 def _geojson(grid: Grid, bbox: Bbox | None, source: Source, expired: bool) -> Document:
-    fields = grid_to_geojson(_cut(grid, bbox)) | {"source": source, "expired": expired}
+    fields = grid_to_geojson(grid.inside(bbox)) | {"source": source, "expired": expired}
     return Document(to_json(fields), "application/geo+json")
 
 
@@ -91,13 +94,7 @@ async def binary(chosen: GridAt, bbox: BboxQuery = None) -> Response:
 
 @functools.lru_cache(maxsize=256)
 def _binary(grid: Grid, bbox: Bbox | None) -> Document:
-    return Document(grid_to_bytes(_cut(grid, bbox)), "application/octet-stream")
-
-
-def _cut(grid: Grid, bbox: Bbox | None) -> Grid:
-    inside = bbox.contains(grid.lat_deg, grid.lon_deg) if bbox else slice(None)
-    columns = "band", "lat_deg", "lon_deg", "delay_code", "givei"
-    return replace(grid, **{name: getattr(grid, name)[inside] for name in columns})
+    return Document(grid_to_bytes(grid.inside(bbox)), "application/octet-stream")
 
 
 EXPRESS: ExpressRoutes = {"/v1/grid": (GridQuery, grid)}

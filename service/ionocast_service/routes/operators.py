@@ -18,7 +18,7 @@ from ionocast.store import Entry
 from ionocast_service.dashboard import replies
 from ionocast_service.dependencies import OPERATOR, NowGpsS, ServiceDep
 from ionocast_service.documents import to_json
-from ionocast_service.parameters import AtQuery
+from ionocast_service.parameters import AtQuery, Outlet
 from ionocast_service.refusals import Refusal
 from ionocast_service.service import Service
 
@@ -42,11 +42,15 @@ async def stations(_: NowGpsS, service: ServiceDep) -> replies.StationsReply:
 
 @router.get("/v1/integrity", summary="Integrity statistics", response_model=replies.IntegrityReply)
 async def integrity(
-    now_gps_s: NowGpsS, service: ServiceDep, window: Window = Window.HOUR, station: str | None = None
+    now_gps_s: NowGpsS,
+    service: ServiceDep,
+    window: Window = Window.HOUR,
+    station: str | None = None,
+    outlet: Outlet = Outlet.GRID,
 ) -> Response:
-    """How the grids served the scored stations, or one of them."""
+    """How the grid or the slant outlet served the scored stations, or one of them."""
     async with service.long_jobs:
-        periods = await read_periods(service.store, window, now_gps_s)
+        periods = await read_periods(service.store, window, now_gps_s, outlet == Outlet.SLANT)
         summary = await asyncio.to_thread(summarise, periods, station or None)
     if station and station not in summary["stations"]:
         known = (await Reading.of(service.store)).stations()

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from ionocast.gnss.satellites import satellite_id
 from ionocast.user.position_correction import REASONS, FinishedFixes, ReceiverSettings, Weighting, correct_fixes
 from ionocast_service.dependencies import NowGpsS, ServiceDep
-from ionocast_service.parameters import GpsTime, Latitude, Longitude, RequestModel
+from ionocast_service.parameters import GpsTime, Latitude, Longitude, Outlet, RequestModel
 from ionocast_service.position_domain import Height, SharedOrbits
 from ionocast_service.replies import Reply
 
@@ -35,6 +35,8 @@ class FixRequest(RequestModel):
     """Whether the receiver had already removed the broadcast model's delay, as most do."""
     weighting: Weighting = Weighting.EQUAL
     """How the receiver weights its ranges: all alike, or by the sine of their elevation."""
+    outlet: Outlet = Outlet.GRID
+    """Where the delays and their bounds come from."""
 
     @field_validator("satellites")
     @classmethod
@@ -74,7 +76,8 @@ async def position_correction(
     fix: FixRequest, service: ServiceDep, now_gps_s: NowGpsS, orbits: SharedOrbits
 ) -> PositionReply:
     """The correction is exact for a least-squares fix with the stated weights and one clock for each system."""
-    grid, gps_s = await service.grids.grid_at(fix.at), now_gps_s if fix.at is None else fix.at
+    grids, gps_s = service.grids, now_gps_s if fix.at is None else fix.at
+    grid = (await grids.slant_entry_at(fix.at))[1] if fix.outlet == Outlet.SLANT else await grids.grid_at(fix.at)
     receiver = ReceiverSettings(fix.klobuchar_applied, fix.weighting, service.config.pipeline.orbit_clock_sigma_m)
     sat = np.array([[satellite_id(name) for name in fix.satellites]])
     fixes = FinishedFixes(

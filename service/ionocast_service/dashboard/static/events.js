@@ -3,7 +3,7 @@
 import { byId, element } from "./dom.js";
 import { count, counted, dateTime, sentence, words } from "./format.js";
 
-const TONES = { alert: "warn", withdrawal: "warn", storm_began: "bad", station_set_aside: "bad" };
+const TONES = { alert: "warn", slant_alert: "warn", withdrawal: "warn", storm_began: "bad", station_set_aside: "bad" };
 
 export function showEvents(events, total, period) {
   const shown = events.length < total ? `; these are the newest ${count(events.length)}` : "";

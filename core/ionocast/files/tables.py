@@ -1,0 +1,131 @@
+"""CSV as programs and spreadsheets save it: in any usual encoding, with any separator, and its columns in any order."""
+
+import codecs
+import csv
+import io
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ionocast.arrays import FloatArray
+from ionocast.errors import InputError
+from ionocast.files.unpacking import is_packed, read_up_to, unpack
+
+LARGEST_TABLE_BYTES = 256 << 20
+_HEAD_LINES = 20  # a title or notes may stand above the header
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The cells as text, with the line on which each row ends."""
+
+    path: Path
+    header: list[str]
+    rows: list[list[str]]
+    line_numbers: list[int]
+
+    def has(self, name: str) -> bool:
+        """Whether there is such a column."""
+        return name in map(_plain, self.header)
+
+    def numbers(self, name: str, lowest: float, highest: float) -> FloatArray:
+        """A column, or an InputError that names the first cell that is no number in that range."""
+        column = [_plain(cell) for cell in self.header].index(name)
+        values = np.array([_number(row[column]) for row in self.rows], float)
+        for row in np.flatnonzero(~((values >= lowest) & (values <= highest)))[:1]:
+            where, cell = f"{self.path}, line {self.line_numbers[row]}", self.rows[row][column][:40]
+            raise InputError(f"{where}: {name} is {cell!r}, not a plain number from {lowest:g} to {highest:g}")
+        return values
+
+
+def read_table(path: Path, needed: Sequence[str]) -> Table:
+    """Empty rows are passed over. Raises InputError unless one of the first lines names every needed column, once."""
+    text = _decoded(_bytes_of(path))
+    for skipped, line in enumerate(itertools.islice(stream := io.StringIO(text, newline=None), _HEAD_LINES), 1):
+        for separator in ",;\t|":
+            header = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+            names = [_plain(cell) for cell in header]
+            if all(name in names for name in needed):
+                if repeated := [name for name in names if name and names.count(name) > 1]:
+                    raise InputError(f"{path}: two columns are named {repeated[0]!r}")
+                return _rest(path, header, csv.reader(stream, delimiter=separator, skipinitialspace=True), skipped)
+    raise InputError(f"{path}: none of its first lines is a header with the columns {', '.join(needed)}")
+
+
+def csv_lines(rows: Iterable[Sequence[str]]) -> Iterator[bytes]:
+    """UTF-8 with commas and decimal points. A text that a spreadsheet would run as a formula gets an apostrophe."""
+    line = io.StringIO()
+    writer = csv.writer(line, lineterminator="\n")
+    for row in rows:
+        writer.writerow([f"'{cell}" if _is_formula(cell) else cell for cell in row])
+        yield line.getvalue().encode()
+        line.truncate(line.seek(0))
+
+
+def _is_formula(cell: str) -> bool:
+    return cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell.strip())
+
+
+def _rest(path: Path, header: list[str], reader: Any, skipped: int) -> Table:
+    while header and not header[-1].strip():
+        header.pop()
+    table, has_decimal_commas = Table(path, [cell.strip() for cell in header], [], []), reader.dialect.delimiter != ","
+    try:
+        for row in reader:
+            if any(cell.strip() for cell in row[len(header) :]):
+                raise csv.Error(f"it has more cells than the header's {len(header)}")
+            if any(cell.strip() for cell in row):
+                cells = [cell.strip() for cell in row[: len(header)]] + [""] * (len(header) - len(row))
+                if has_decimal_commas:
+                    cells = [cell.replace(",", ".") if _NUMBER.fullmatch(cell) else cell for cell in cells]
+                table.rows.append(cells)
+                table.line_numbers.append(skipped + reader.line_num)
+    except csv.Error as error:
+        raise InputError(f"{path}, line {skipped + reader.line_num}: {error}") from None
+    return table
+
+
+def _bytes_of(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = read_up_to(file, LARGEST_TABLE_BYTES)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if is_packed(data) and len(data) <= LARGEST_TABLE_BYTES:
+        inner = unpack(data, LARGEST_TABLE_BYTES)
+        if inner.loss:
+            raise InputError(f"{path}: it cannot be read: {inner.loss}")
+        data = inner.data
+    if len(data) > LARGEST_TABLE_BYTES:
+        raise InputError(f"{path}: it holds more than the limit of {LARGEST_TABLE_BYTES >> 20} MiB. Give it in parts")
+    return data
+
+
+def _decoded(data: bytes) -> str:
+    """A code page is read as the commonest one: numbers are the same in all."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    else:
+        encoding = "utf-8-sig" if b"\0" not in data[:2] else "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding).rstrip("\x1a")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace").rstrip("\x1a")
+
+
+def _plain(name: str) -> str:
+    return name.strip().lstrip("#").strip().lower()
+
+
+def _number(cell: str) -> float:
+    text = cell.replace("\u2212", "-")
+    return float(text) if _NUMBER.fullmatch(text) and "," not in text else math.nan
