@@ -12,8 +12,9 @@ demo: $(VENV)/.run
 quick: $(VENV)/.test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow" $(ARGS)
 
+# Three on two cores, since the tests of a live service mostly wait
 test: $(VENV)/.test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -146,12 +146,12 @@ class AsyncClient(LocalCorrector):
 
     async def _adopt(self, word: LastHeard) -> None:
         """An alert holds at once, and its slant state follows. An update waits for its own, so that there is no gap."""
-        grid, held = word.grid, self._latest.slant
-        if self._wants_slant and grid and not word.withdrawal and not (held and held.supersedes(grid)):
-            if grid.revision:
-                self._hear(replace(word, slant=held))
-            held = await self.slant_at(None) or held
-        self._hear(replace(word, slant=held))
+        word = replace(word, slant=self._latest.slant)
+        if self._wants_slant and word.grid and not (word.withdrawal or word.slant_in_force):
+            if word.grid.revision:
+                self._hear(word)
+            word = replace(word, slant=await self.slant_at(None))
+        self._hear(word)
 
     async def wait(self, timeout_s: float | None = None) -> Grid:
         """The grid in force, as soon as there is one. Raises NoGridError if there is still none after `timeout_s`."""

@@ -48,6 +48,12 @@ class LastHeard:
     trust_s: float = math.inf  # how long the service said that this may be relied on
     slant: SlantGrid | None = None
 
+    @property
+    def slant_in_force(self) -> SlantGrid | None:
+        """The slant state, if it has all that the grid has, and is not left over from another replay."""
+        state, grid = self.slant, self.grid
+        return state if state and grid and state.supersedes(grid) and state.is_current(self.now_gps_s()) else None
+
     def now_gps_s(self) -> float:
         """The service clock, carried forward. Until it has been heard, this machine's."""
         if self.gps_s is None:
@@ -94,7 +100,7 @@ class LocalCorrector(ABC):
             raise NoGridError("no_contact", f"the service has not been heard for {limit_s:g} s")
         if not self._wants_slant:
             return word.grid
-        if (state := word.slant) is None or not state.supersedes(word.grid):
+        if (state := word.slant_in_force) is None:
             raise NoGridError("slant_pending", "the slant state of the grid in force has not been received yet")
         return state
 

@@ -37,7 +37,17 @@ START_S, END_S = MIDNIGHT_S - 1800, MIDNIGHT_S + 1830
 STATIONS = reference_stations(5)
 NAMES = sorted(station.name for station in STATIONS)
 GENERATOR = Generator(STATIONS, DemoIonosphere(), systems=(System.GPS,))
-PRODUCTS = {"messages.ems", "messages.sbs", "maps.inx", "biases.bia", "vtec.rtcm3", "report.json", "plots.json"}
+PRODUCTS = {
+    "slant.bin",
+    "tec.inx",
+    "messages.ems",
+    "messages.sbs",
+    "maps.inx",
+    "biases.bia",
+    "vtec.rtcm3",
+    "report.json",
+    "plots.json",
+}
 
 
 def observe(folder, start_s=START_S, end_s=END_S, file_format=FileFormat.RINEX, generator=GENERATOR):

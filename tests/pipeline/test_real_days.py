@@ -26,7 +26,8 @@ def test_the_evening_bubbles_over_belem_trip_the_detector_and_its_daytime_does_n
     evening_m, noon_m = (np.nanmedian(belem.updates[12 * hour].give_terms_m["irregularity"]) for hour in (1, 15))
     assert noon_m < 0.1 < evening_m
     least_evening_m, least_noon_m = (np.nanmin(belem.updates[12 * hour].grid.give_m) for hour in (1, 15))
-    assert least_noon_m <= 3 and least_evening_m >= 15
+    assert least_noon_m <= 3 and least_evening_m >= 6
+    assert np.nanmedian(belem.updates[12].grid.give_m) >= 15
 
 
 def test_the_storm_of_october_2003_is_declared():

@@ -95,9 +95,8 @@ def test_it_has_the_grid_s_states_and_time_out(calm):
     new, old, expired = (correct_slant(grid, now_s + age_s, -15, -51, 0, 90) for age_s in (0, 400, 601))
     assert old.sigma_uire_m > new.sigma_uire_m + 0.1 and np.isnan(expired.slant_delay_m)
     l5 = correct_slant(grid, now_s, -15, -51, 0, 90, 1176.45e6)
-    assert (
-        l5.slant_delay_m / new.slant_delay_m == l5.sigma_uire_m / new.sigma_uire_m == pytest.approx(1.79327, abs=1e-5)
-    )
+    ratios = np.append(l5.slant_delay_m / new.slant_delay_m, l5.sigma_uire_m / new.sigma_uire_m)
+    assert ratios == pytest.approx(1.79327, abs=1e-5)
 
 
 def test_a_raised_line_meets_a_shell_where_geometry_says():

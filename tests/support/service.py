@@ -157,5 +157,11 @@ def service(shared_service):
     """The shared server, with an empty history."""
     shared_service.redis.command("FLUSHALL")
     shared_service.redis.run(lambda store: store.clock.set(Clock()))
-    wait_for(lambda: shared_service.http.get("/readyz").json().get("reason") == "no_grid_yet")
+
+    def is_empty():
+        """Only a clock on another time line makes the API forget the highest revision that it has seen."""
+        reply = shared_service.http.get("/readyz")
+        return reply.json().get("reason") == "no_grid_yet" and reply.headers["Ionocast-Source"] == "live"
+
+    wait_for(is_empty)
     return shared_service
