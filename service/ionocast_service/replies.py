@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from ionocast.sbas.grid import ASK_AGAIN_S
 from ionocast.store import Source
 
 StatusWord = Literal["ok", "not_monitored", "do_not_use"]
@@ -26,9 +27,9 @@ class FromGrid(Reply):
     """The grid's time-out, in UTC."""
     valid_until_gps_s: float = Field(examples=[1394982900.0])
     """The same, to compare with the service clock."""
-    ask_again_s: float = Field(examples=[4.0])
+    ask_again_s: float = Field(ASK_AGAIN_S, examples=[4.0])
     """Stop using this reply so many seconds after asking for it: an alert could have come since."""
-    bounded: bool = Field(examples=[True])
+    bounded: bool = Field(True, examples=[True])
     """False if the service runs a research setting under which GIVE, UIVE and sigma are no error bounds."""
     source: Source
     """Whether the observations are live, replayed or simulated."""

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from ionocast.monitoring.statistics import Window
 from ionocast.monitoring.status import StationStatus
 from ionocast.products import Event
@@ -148,7 +150,7 @@ class SceneReply(Reply):
     points: ScenePoints
     give_terms_m: dict[str, list[float | None]]
     """By name and point. Their root sum of squares is the update's GIVE before it was rounded up."""
-    slant_terms_m: dict[str, list[float | None]]
+    slant_terms_m: dict[str, list[float | None]] = Field(default_factory=dict)
     """The same for the bound of /v1/slant."""
     pierce_points: Places
     stations: list[SceneStation]

@@ -36,9 +36,9 @@ class GridPoint(PointValues):
     lat_deg: int = Field(examples=[-15])
     lon_deg: int = Field(examples=[-50])
     band: int = Field(examples=[3])
-    model_vtec_tecu: float | None = Field(examples=[27.31])
+    model_vtec_tecu: float | None = Field(None, examples=[27.31])
     """The model's own vertical TEC. `vtec_tecu` is shaped for positioning; this is the one for those who want TEC."""
-    slant_sigma_m: float | None = Field(examples=[0.312])
+    slant_sigma_m: float | None = Field(None, examples=[0.312])
     """The vertical standard deviation at L1 that bounds /v1/slant here."""
 
 

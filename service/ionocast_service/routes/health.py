@@ -27,7 +27,7 @@ class Ready(BaseModel):
     revision: int = Field(examples=[0])
     age_s: float = Field(description="Since the grid's time, by the service clock.", examples=[41.5])
     monitored_points: int = Field(examples=[168])
-    bounded: bool = Field(description="False under a research setting whose GIVE is no error bound.")
+    bounded: bool = Field(True, description="False under a research setting whose GIVE is no error bound.")
 
 
 @router.get("/healthz", summary="Liveness")

@@ -63,7 +63,7 @@ class PositionReply(Reply):
     """Protection levels of the corrected fix."""
     orbit_clock_sigma_m: float
     """Assumed in the protection levels. ionocast does not provide an orbit and clock bound."""
-    bounded: bool
+    bounded: bool = True
     """False if the service runs a research setting under which the protection levels bound nothing."""
     gps_s: float
     sequence: int
