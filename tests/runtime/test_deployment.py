@@ -106,7 +106,9 @@ def test_the_compose_commands_make_a_service_that_drains_and_keeps_its_data(cont
     run_ionocast("replay", *inputs, "--speed", 0, "--until", "2020-10-29T00:30:00", env=containers.environment("api"))
 
     def grid_from(api, url):
-        return api.wait_for(lambda: (grid := httpx.get(url + "/v1/grid").json()).get("sequence", 0) >= 6 and grid)
+        """From the history: with no estimator, the present grid is withdrawn."""
+        url += "/v1/grid?at=2020-10-29T00:30:00"
+        return api.wait_for(lambda: (grid := httpx.get(url).json()).get("sequence", 0) >= 6 and grid)
 
     before = [grid_from(*api) for api in roles[-2:]]
     assert [container.stop() for container, _ in roles] + [redis.stop()] == [0] * 6
