@@ -1,0 +1,1 @@
+"""Orbit and clock corrections to the broadcast ephemerides, from the reference stations alone."""
