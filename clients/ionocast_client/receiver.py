@@ -17,9 +17,9 @@ from ionocast.gnss.signals import L1_HZ
 from ionocast.gnss.time import from_utc, to_iso
 from ionocast.model.slant import SlantGrid
 from ionocast.sbas.grid import Grid
-from ionocast.user.interpolation import Corrections, correct_rays, ray_columns, uncorrected
+from ionocast.user.interpolation import Corrections, ray_columns, uncorrected
 from ionocast.user.protection import ASSUMED_ORBIT_CLOCK_SIGMA_M, Protection, protection_levels, range_variance_m2
-from ionocast.user.slant import correct_slant
+from ionocast.user.slant import correct_by_outlet
 from ionocast_client.errors import NoGridError
 
 
@@ -134,10 +134,7 @@ class LocalCorrector(ABC):
             found = uncorrected(lat, lon, azimuth, elevation)
         else:
             when_gps_s = max(when_gps_s, grid.gps_s) if gps_s is None else gps_s
-            if isinstance(grid, SlantGrid):
-                found = correct_slant(grid, when_gps_s, lat, lon, azimuth, elevation, frequency, height)
-            else:
-                found = correct_rays(grid, when_gps_s, lat, lon, azimuth, elevation, frequency)
+            found = correct_by_outlet(grid, when_gps_s, lat, lon, azimuth, elevation, frequency, height)
             is_bounded = grid.bounded
         if not is_bounded:
             found.sigma_uire_m[:] = found.uive_m[:] = np.nan

@@ -24,14 +24,12 @@ from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.signals import L1_HZ
 from ionocast.gnss.time import to_iso
 from ionocast.jobs.arguments import AnyOrbits, AnyTime, as_gps_s, as_orbits
-from ionocast.model.slant import SlantGrid
 from ionocast.sbas.grid import Grid
-from ionocast.user import interpolation
 from ionocast.user.interpolation import Corrections, ray_columns, uncorrected
 from ionocast.user.nmea import correct_nmea, is_nmea
 from ionocast.user.position_correction import ReceiverSettings, Weighting
 from ionocast.user.single_frequency import GridSource, is_first_band, remove_ionosphere
-from ionocast.user.slant import correct_slant
+from ionocast.user.slant import correct_by_outlet
 
 _COMMENT = "IONOSPHERE REMOVED BY IONOCAST: APPLY NO MODEL"
 _COPIED_LABELS = b"ANT # / TYPE", b"ANTENNA: DELTA H/E/N", b"MARKER TYPE", b"OBSERVER / AGENCY"
@@ -91,12 +89,7 @@ def correct_rays(
     for rows in np.split(order, np.flatnonzero(np.diff(when[order])) + 1) if len(order) else ():
         now_gps_s, own = float(when[rows[0]]), [column[rows] for column in ray]
         in_force = grid_at(now_gps_s) if np.isfinite(now_gps_s) else None
-        if isinstance(in_force, SlantGrid):
-            parts.append(correct_slant(in_force, now_gps_s, *own))
-        else:
-            parts.append(
-                interpolation.correct_rays(in_force, now_gps_s, *own[:5]) if in_force else uncorrected(*own[:4])
-            )
+        parts.append(correct_by_outlet(in_force, now_gps_s, *own) if in_force else uncorrected(*own[:4]))
     return Corrections.concatenate(parts)[np.argsort(order)]
 
 

@@ -6,7 +6,6 @@ and the receiver's weights.
 
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import partial
 
 import numpy as np
 
@@ -15,9 +14,8 @@ from ionocast.gnss.geodesy import directions_deg, local_frames, to_cartesian_m
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.signals import L1_HZ
 from ionocast.gnss.troposphere import hopfield_delay_m
-from ionocast.model.slant import SlantGrid
 from ionocast.sbas.grid import Grid
-from ionocast.user.interpolation import Corrections, Outcome, correct_rays
+from ionocast.user.interpolation import Corrections, Outcome
 from ionocast.user.least_squares import propagated_m2, range_weights
 from ionocast.user.protection import (
     ASSUMED_ORBIT_CLOCK_SIGMA_M,
@@ -25,7 +23,7 @@ from ionocast.user.protection import (
     range_variance_m2,
 )
 from ionocast.user.ranges import first_frequency_hz
-from ionocast.user.slant import correct_slant
+from ionocast.user.slant import correct_by_outlet
 
 REASONS = {
     "expired": "The grid is not in force at that time.",
@@ -145,8 +143,8 @@ def _with_troposphere(weights: FloatArray, thinning: FloatArray) -> FloatArray:
 
 
 def correct_timed_rays(grid: Grid, gps_s: FloatArray, *ray: FloatArray) -> Corrections:
-    """`correct_rays`, or `correct_slant` with a SlantGrid, for rays with their own times, each epoch's together."""
+    """`correct_by_outlet` for rays with their own times, each epoch's together."""
     edges = [*np.flatnonzero(np.diff(gps_s, prepend=np.nan) != 0), len(gps_s)]
     runs = map(slice, edges[:-1], edges[1:])
-    correct = partial(correct_slant, grid) if isinstance(grid, SlantGrid) else partial(correct_rays, grid)
-    return Corrections.concatenate([correct(gps_s[run][0], *(part[run] for part in ray)) for run in runs])
+    parts = [correct_by_outlet(grid, gps_s[run][0], *(column[run] for column in ray)) for run in runs]
+    return Corrections.concatenate(parts)
