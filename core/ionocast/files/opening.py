@@ -117,19 +117,23 @@ def _kind_of(head: bytes) -> FileKind:
     return FileKind.RTCM if b"\xd3" in head and holds_frames(head) else FileKind.UNKNOWN
 
 
-def _plain_text(data: bytes) -> bytes:
-    encoding = None
+def wide_encoding(data: bytes, *, looks_wide: bool) -> str | None:
+    """UTF-32 or UTF-16 by a byte-order mark. Without one, UTF-16 if the caller has seen its zero bytes, else None."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif data[:8].count(0) == 4:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if looks_wide:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
+
+
+def _plain_text(data: bytes) -> bytes:
+    if encoding := wide_encoding(data, looks_wide=data[:8].count(0) == 4):
+        data = data.decode(encoding, "replace").encode("latin-1", "replace")
     elif not data.isascii():
         with suppress(UnicodeDecodeError):  # otherwise it is Latin-1 already
             data = data.decode("utf-8-sig").encode("latin-1", "replace")
-    if encoding:
-        data = data.decode(encoding, "replace").encode("latin-1", "replace")
     data = data.replace(b"\xa0", b" ")  # no-break spaces, from a web page
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

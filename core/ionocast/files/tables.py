@@ -1,6 +1,5 @@
 """CSV as programs and spreadsheets save it: in any usual encoding, with any separator, and its columns in any order."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -15,6 +14,7 @@ import numpy as np
 
 from ionocast.arrays import FloatArray
 from ionocast.errors import InputError
+from ionocast.files.opening import wide_encoding
 from ionocast.files.unpacking import is_packed, read_up_to, unpack
 
 LARGEST_TABLE_BYTES = 256 << 20
@@ -110,12 +110,7 @@ def _bytes_of(path: Path) -> bytes:
 
 def _decoded(data: bytes) -> str:
     """A code page is read as the commonest one: numbers are the same in all."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    else:
-        encoding = "utf-8-sig" if b"\0" not in data[:2] else "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = wide_encoding(data, looks_wide=b"\0" in data[:2]) or "utf-8-sig"
     try:
         return data.decode(encoding).rstrip("\x1a")
     except UnicodeDecodeError:
