@@ -1,5 +1,6 @@
 """The model's own vertical TEC as IONEX, on the shell and at the spacing that programs for TEC expect."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -35,10 +36,11 @@ def tec_map_lines(grids: Sequence[SlantGrid], biases: CodeBiases) -> Iterator[st
         variance_m2 = np.where(grid.usable, grid.variances_m2(slant=True), np.nan)[point]
         return np.asarray(np.sqrt(np.where(abs(weight) < 1e-9, 0, weight * variance_m2).sum(1)) / L1_M_PER_TECU)
 
-    def tec_tecu(grid: SlantGrid) -> FloatArray:
-        served = np.isfinite(values_tecu := rms_tecu(grid))
+    def tec_tecu(grid: SlantGrid, rms_map_tecu: FloatArray) -> FloatArray:
+        served, values_tecu = np.isfinite(rms_map_tecu), np.full(len(rms_map_tecu), np.nan)
         values_tecu[served] = grid.model.stec_tecu(zeniths(*nodes_deg)[served], grid.gps_s)
         return values_tecu
 
     layout = MapLayout([grid.gps_s for grid in grids], lat_deg, lon_deg, SHELL_HEIGHT_M, _COMMENTS)
-    return map_lines(layout, map(tec_tecu, grids), map(rms_tecu, grids), biases)
+    first, second = itertools.tee(map(rms_tecu, grids))  # lazily, as the lines are asked for
+    return map_lines(layout, map(tec_tecu, grids, first), second, biases)

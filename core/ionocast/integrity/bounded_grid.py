@@ -8,7 +8,7 @@ from ionocast.arrays import BoolArray, FloatArray
 from ionocast.gnss.sightlines import zeniths
 from ionocast.gnss.signals import L1_M_PER_TECU
 from ionocast.integrity.give import Evidence, Neighbourhood, filter_tecu, give_terms_tecu
-from ionocast.integrity.monitor import OutletChecks, vertical_roti
+from ionocast.integrity.monitor import OutletChecks, raise_bounds, vertical_roti
 from ionocast.integrity.silence import Witnesses
 from ionocast.integrity.slant_bounds import rounded_up_m, slant_terms_tecu
 from ionocast.integrity.storm import irregular_points, irregular_rays
@@ -105,7 +105,8 @@ def bounded_grid(
         # The rays that made the grid must not already threaten it.
         checks = OutletChecks.of(samples, calibration, area, grid, slant)
         needed_m = checks.grid[checks.grid.threatening(grid)].needed_give_m(area)
-        grid = checks.raised(grid, area)
+        slant_checks = replace(checks, grid=checks.grid[:0])
+        grid = slant_checks.raised(raise_bounds(grid, needed_m), area)
         terms_m["threat"] = np.sqrt(np.maximum(needed_m**2 - give_m**2, 0))
         slant_terms_m["threat"] = GIVE_SIGMAS * np.sqrt(np.maximum(grid.variances_m2(slant=True) - sigma_m**2, 0))
     terms_m, slant_terms_m = (
