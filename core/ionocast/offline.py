@@ -15,7 +15,7 @@ from ionocast.gnss.observations import Observations
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import to_iso
 from ionocast.pipeline import Pipeline
-from ionocast.products import Alert, Update
+from ionocast.products import Alert, Product, Update
 from ionocast.sbas.grid import UPDATE_INTERVAL_S
 from ionocast.tec.rays import EPOCH_S, StationRays
 from ionocast.tec.tracker import TecTracker
@@ -103,8 +103,13 @@ def station_steps(files: list[StationFiles], orbits: Orbits, until_gps_s: float 
 
 
 def run(pipeline: Pipeline, steps: Iterable[Step]) -> Iterator[Update | Alert]:
-    """Everything that the pipeline makes of the steps."""
+    """The updates and alerts that the pipeline makes of the steps."""
+    return (product for product in all_products(pipeline, steps) if isinstance(product, Update | Alert))
+
+
+def all_products(pipeline: Pipeline, steps: Iterable[Step]) -> Iterator[Product]:
+    """Those, and each epoch's satellite corrections."""
     for gps_s, batches in steps:
         for batch in batches:
             pipeline.add(batch)
-        yield from pipeline.advance(gps_s)
+        yield from pipeline.products(gps_s)

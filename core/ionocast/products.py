@@ -1,5 +1,6 @@
 """What the pipeline gives out: an Update every five minutes, and Alerts between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -7,6 +8,8 @@ from ionocast.arrays import Columns, FloatArray, IntArray, TextArray
 from ionocast.gnss.biases import CodeBiases
 from ionocast.model.slant import SlantModel
 from ionocast.model.vtec_map import VtecMap
+from ionocast.satellites.corrections import SatelliteCorrections
+from ionocast.satellites.survey import StationSurvey
 from ionocast.sbas.give import NOT_MONITORED_GIVEI
 from ionocast.sbas.grid import Grid
 
@@ -80,6 +83,44 @@ class Scores:
 
 
 @dataclass(frozen=True, eq=False)
+class MonitorPositions(Columns):
+    """A monitor's single-frequency fixes less its surveyed marker: east, north and up. NaN where there is no fix."""
+
+    gps_s: FloatArray
+    station: TextArray
+    satellites: IntArray
+    error_m: FloatArray  # with the satellite corrections and the slant outlet
+    hpl_m: FloatArray
+    vpl_m: FloatArray
+    plain_error_m: FloatArray  # with the broadcast alone
+
+
+@dataclass(frozen=True, eq=False)
+class RangeErrors(Columns):
+    """A monitor's ranges, free of the ionosphere, after the satellite corrections. Its own noise is still in them."""
+
+    gps_s: FloatArray
+    station: TextArray
+    sat: IntArray
+    error_m: FloatArray
+    sigma_m: FloatArray  # the satellite's bound at that place
+
+
+@dataclass(frozen=True, eq=False)
+class PositionScores:
+    """How all corrections together served the monitors."""
+
+    positions: MonitorPositions
+    ranges: RangeErrors
+
+    @classmethod
+    def join(cls, parts: Sequence["PositionScores"]) -> "PositionScores":
+        """The rows of all."""
+        positions, ranges = [one.positions for one in parts], [one.ranges for one in parts]
+        return cls(MonitorPositions.concatenate(positions), RangeErrors.concatenate(ranges))
+
+
+@dataclass(frozen=True, eq=False)
 class PiercePoints(Columns):
     """Where the newest ray of each station and satellite crossed the 350 km shell."""
 
@@ -106,6 +147,9 @@ class Update:
     slant: SlantModel | None = None  # none under a research preset, or with no rays
     slant_terms_m: dict[str, FloatArray] = field(default_factory=dict)  # as `give_terms_m`, for the slant outlet
     slant_scores: Scores | None = None
+    satellites: SatelliteCorrections | None = None  # of the same epoch; none without broadcast orbits
+    surveys: list[StationSurvey] = field(default_factory=list)
+    position_scores: PositionScores | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,3 +165,6 @@ class Alert:
     def is_withdrawal(self) -> bool:
         """Whether it says that points are no longer monitored, not that a disturbance was seen."""
         return len(self.points) > 0 and bool((self.grid.givei[self.points] == NOT_MONITORED_GIVEI).all())
+
+
+Product = Update | Alert | SatelliteCorrections

@@ -23,6 +23,9 @@ def command(
     until: UntilOption = None,
     date: DateOption = None,
     config: ConfigOption = None,
+    stations: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Surveyed markers: SINEX, or CSV of station,x_m,y_m,z_m.")
+    ] = None,
 ) -> None:
     """Make the service's products from recorded observations."""
     from ionocast.jobs.process import process
@@ -39,6 +42,7 @@ def command(
             until=until,
             date=date,
             config=config,
+            stations=stations,
             progress=progress,
         )
     print(f"Wrote {run.updates} grids from {len(run.stations)} stations to {out}")

@@ -53,7 +53,9 @@ class PipelineSettings(Section):
     elevation_mask_deg: float = Field(5.0, ge=5, le=45)
     """Lower rays are left out of the model."""
     orbit_clock_sigma_m: float = Field(0.684, ge=0, le=50)
-    """Assumed orbit and clock bound (UDREI 4) in protection levels and availability. ionocast does not provide one."""
+    """Orbit and clock bound (UDREI 4) that protection levels assume where there are no broadcast orbits to correct."""
+    marker_frame: str = Field("", max_length=60, pattern=r"^[ -~]*$")
+    """The frame of the surveyed markers, such as "SIRGAS2000". Users are told that their positions are in it."""
     model: ModelSettings = ModelSettings()
 
     @model_validator(mode="after")

@@ -52,6 +52,8 @@ class EstimatorSettings(Section):
     """How long a standby estimator waits for a silent active one."""
     biases: tuple[ConfigPath, ...] = ()
     """Bias-SINEX, CODE DCB or IONEX files whose code biases are the priors of a cold start."""
+    stations: tuple[ConfigPath, ...] = ()
+    """SINEX or CSV files of the stations' surveyed markers, for the satellite corrections."""
     daily_files: bool = True
     """Write each day's products to the data folder."""
 

@@ -27,6 +27,7 @@ _SIGNATURES = {
     FileKind.SP3: rb"#[a-d ][PV ]\d{4}",
     FileKind.IONEX: rb".*IONEX VERSION",
     FileKind.BIAS_SINEX: rb"%=BIA",
+    FileKind.SINEX: rb"%=SNX",
     FileKind.CODE_DCB: rb"(?s:.{0,400})DIFFERENTIAL \([PC]\d-[PC]\d\) CODE BIASES",
     FileKind.SBAS_LOG: rb"(?s:.{0,400})^[ \t]*\d+([ \t]+[\w.:]+){4,9}[ \t]+[0-9A-F]{58}",
     FileKind.SOURCE_TABLE: rb"SOURCETABLE 200|(?s:.{0,2000})^(STR|CAS|NET);",

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
+from ionocast.files.satellite_log import SATELLITE_FILE, satellite_record
 from ionocast.files.slant_log import SLANT_FILE, slant_record
 from ionocast.files.writing import drafting
 from ionocast.formats.bias_files import bias_sinex_text
@@ -13,20 +14,19 @@ from ionocast.formats.rtcm.vtec import vtec_frame
 from ionocast.formats.sbas.logs import ems_text, sbs_text, stamped_messages
 from ionocast.formats.tec_maps import tec_map_lines
 from ionocast.model.slant import SlantGrid, SlantModel
-from ionocast.products import Alert, Update
+from ionocast.products import Product, Update
+from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
 
 
-def write_products(
-    folder: Path, products: Iterable[Update | Alert], extras: Callable[[], Mapping[str, bytes]] = dict
-) -> int:
+def write_products(folder: Path, products: Iterable[Product], extras: Callable[[], Mapping[str, bytes]] = dict) -> int:
     """Write messages.ems and .sbs, vtec.rtcm3, slant.bin, maps.inx, tec.inx and biases.bia; return the updates' count.
 
     `extras` gives further files once the products have ended. Earlier files are replaced only when all are whole.
     """
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        products = itertools.dropwhile(lambda product: isinstance(product, Alert), products)
+        products = itertools.dropwhile(lambda product: not isinstance(product, Update), products)
         if not isinstance(first := next(products, None), Update):
             return 0
         with drafting() as draft_of:
@@ -38,16 +38,19 @@ def write_products(
         raise OSError(error.errno, f"{error.strerror}. Earlier products there are unharmed", str(folder)) from error
 
 
-def _write(draft_of: Callable[[str], Path], first: Update, later: Iterable[Update | Alert]) -> int:
+def _write(draft_of: Callable[[str], Path], first: Update, later: Iterable[Product]) -> int:
     grids: dict[float, Grid] = {}  # each with the highest bounds that it came to have
     models: dict[float, SlantModel | None] = {}
     last = first
     with ExitStack() as stack:
-        ems, sbs, vtec, slant = (
+        ems, sbs, vtec, slant, satellites = (
             stack.enter_context(draft_of(name).open("wb"))
-            for name in ("messages.ems", "messages.sbs", "vtec.rtcm3", SLANT_FILE)
+            for name in ("messages.ems", "messages.sbs", "vtec.rtcm3", SLANT_FILE, SATELLITE_FILE)
         )
         for product in itertools.chain([first], later):
+            if isinstance(product, SatelliteCorrections):
+                satellites.write(satellite_record(product))
+                continue
             messages = stamped_messages(product.grid if isinstance(product, Update) else product)
             ems.write(ems_text(messages).encode())
             sbs.write(sbs_text(messages).encode())

@@ -35,12 +35,17 @@ class Table:
         """Whether there is such a column."""
         return name in map(_plain, self.header)
 
+    def texts(self, name: str) -> list[str]:
+        """A column's cells."""
+        column = [_plain(cell) for cell in self.header].index(name)
+        return [row[column] for row in self.rows]
+
     def numbers(self, name: str, lowest: float, highest: float) -> FloatArray:
         """A column, or an InputError that names the first cell that is no number in that range."""
-        column = [_plain(cell) for cell in self.header].index(name)
-        values = np.array([_number(row[column]) for row in self.rows], float)
+        cells = self.texts(name)
+        values = np.array([_number(cell) for cell in cells], float)
         for row in np.flatnonzero(~((values >= lowest) & (values <= highest)))[:1]:
-            where, cell = f"{self.path}, line {self.line_numbers[row]}", self.rows[row][column][:40]
+            where, cell = f"{self.path}, line {self.line_numbers[row]}", cells[row][:40]
             raise InputError(f"{where}: {name} is {cell!r}, not a plain number from {lowest:g} to {highest:g}")
         return values
 

@@ -15,6 +15,7 @@ class FileKind(StrEnum):
     SP3 = "sp3"
     IONEX = "ionex"
     BIAS_SINEX = "bias_sinex"
+    SINEX = "sinex"
     CODE_DCB = "code_dcb"
     SBAS_LOG = "sbas_log"
     SOURCE_TABLE = "ntrip_source_table"

@@ -73,6 +73,11 @@ class Ephemerides(Columns):
         identity = 2 * timeline(ordered.sat, ordered.toe_gps_s) + ordered.healthy
         return ordered[np.sort(np.unique(identity, return_index=True)[1])]
 
+    def reach(self, gps_s: float) -> BoolArray:
+        """Whether each record's reference time is near enough to serve at a time."""
+        age_s, system = gps_s - self.toe_gps_s, system_of(self.sat)
+        return np.asarray((age_s >= -_EARLIEST_S[system]) & (age_s <= _LATEST_S[system]))
+
     def choose(self, sat: IntArray, gps_s: FloatArray) -> IntArray:
         """The row of tidied records that serves each satellite and time, or NO_RECORD if it is stale or unhealthy.
 

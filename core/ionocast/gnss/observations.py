@@ -18,6 +18,8 @@ class Station:
     name: str
     position_m: FloatArray | None  # Earth-fixed; None where the source gives none, or zeros
     receiver: str = ""  # type and firmware, where known
+    antenna_enu_m: tuple[float, ...] = (0.0, 0.0, 0.0)  # from the marker to the antenna's reference point
+    is_antenna: bool = False  # `position_m` is that point, as in RTCM, and not the marker, as in RINEX
 
 
 @dataclass(frozen=True, eq=False)

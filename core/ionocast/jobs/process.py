@@ -9,6 +9,7 @@ import orjson
 
 from ionocast.config.loader import load_config
 from ionocast.errors import InputError
+from ionocast.files.markers import read_markers
 from ionocast.files.opening import AnyPath, AnyPaths
 from ionocast.files.products import write_products
 from ionocast.files.reading import read_biases
@@ -17,9 +18,9 @@ from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import DAY_S
 from ionocast.jobs.arguments import AnyDay, AnyOrbits, AnyTime, as_day, as_gps_s, as_names, as_orbits
 from ionocast.monitoring.run_report import REPORT_FILE, RunReport
-from ionocast.offline import run, station_steps
+from ionocast.offline import all_products, station_steps
 from ionocast.pipeline import Pipeline
-from ionocast.products import Alert, Update
+from ionocast.products import Product, Update
 
 OnProgress = Callable[[float, float], None]
 """Told the GPS time that a run has reached, and the share of it that is done."""
@@ -52,27 +53,31 @@ def process(
     until: AnyTime | None = None,
     date: AnyDay | None = None,
     config: AnyPath | None = None,
+    stations: AnyPaths | None = None,
     progress: OnProgress | None = None,
 ) -> ProcessedRun:
     """Make the service's products from RINEX or RTCM files and folders, and write them into the folder `out`.
 
-    `monitors` score the grid and never feed it. `biases` are files to start from, and `config` is a TOML file.
+    `monitors` score the grid and never feed it. `biases` are files to start from, `stations` are SINEX or CSV
+    files of surveyed markers, and `config` is a TOML file.
 
     >>> run = ionocast.process("obs/", "orbits/", "products/", monitors=["CHPI"])
     >>> run.updates, run.report()["alerts"]
     """
     day, until_gps_s = as_day(date), as_gps_s(until, "until")
-    loaded, stations = load_config(Path(config) if config else None), find_stations(observations, day)
+    loaded, found = load_config(Path(config) if config else None), find_stations(observations, day)
     settings = loaded.pipeline
-    present = [one.station.name for one in stations if one.station.name in settings.monitors]
-    named = station_names(stations, as_names(monitors))
+    present = [one.station.name for one in found if one.station.name in settings.monitors]
+    named = station_names(found, as_names(monitors))
     changes: dict[str, object] = {"monitors": tuple(dict.fromkeys(present + named))}
     if preset:
         changes["model"] = settings.preset(preset).model
     pipeline = Pipeline(settings.model_copy(update=changes))
     if bias_paths := biases or loaded.estimator.biases:
         pipeline.use_priors(read_biases(bias_paths))
-    return write_run(pipeline, stations, as_orbits(orbits, day), Path(out), until_gps_s, progress)
+    if marker_paths := stations or loaded.estimator.stations:
+        pipeline.use_markers(read_markers(marker_paths))
+    return write_run(pipeline, found, as_orbits(orbits, day), Path(out), until_gps_s, progress)
 
 
 def write_run(
@@ -89,9 +94,10 @@ def write_run(
     report, first_gps_s = RunReport(pipeline.settings, orbits), min(one.next_gps_s for one in stations)
     last_begins_gps_s = max(one.files[-1][0] for one in stations)
 
-    def reported() -> Iterator[Update | Alert]:
-        for product in run(pipeline, station_steps(stations, orbits, until_gps_s)):
-            if progress:
+    def reported() -> Iterator[Product]:
+        pipeline.use_orbits(orbits)
+        for product in all_products(pipeline, station_steps(stations, orbits, until_gps_s)):
+            if progress and isinstance(product, Update):
                 # Where the last file ends is known only once it has been read.
                 unread_gps_s = last_begins_gps_s + DAY_S if any(one.files for one in stations) else 0
                 end_gps_s = max(unread_gps_s, *(one.last_gps_s for one in stations))

@@ -12,7 +12,8 @@ from ionocast.monitoring.events import events_of
 from ionocast.monitoring.scene import scene
 from ionocast.monitoring.summary import Json, Period, describe, summarise
 from ionocast.monitoring.tally import Tally
-from ionocast.products import Alert, Event, Update
+from ionocast.products import Alert, Event, Product, Update
+from ionocast.satellites.corrections import SatelliteCorrections
 
 FORMAT_VERSION = 1
 REPORT_FILE, PLOTS_FILE = "report.json", "plots.json"
@@ -37,8 +38,10 @@ class RunReport:
         self._event_counts: Counter[str] = Counter()
         self._slips: Counter[str] = Counter()
 
-    def add(self, product: Update | Alert) -> None:
-        """Count an update or an alert."""
+    def add(self, product: Product) -> None:
+        """Count a product."""
+        if isinstance(product, SatelliteCorrections):
+            return
         events = events_of(product)
         self._events += events
         self._event_counts.update(event.kind for event in events)

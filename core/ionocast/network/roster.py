@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.arrays import BoolArray, FloatArray, IntArray, TextArray
 from ionocast.gnss.geodesy import chords_km, unit_vectors
 from ionocast.gnss.time import DAY_S
 from ionocast.sbas.grid import UPDATE_INTERVAL_S
@@ -34,6 +34,9 @@ class Member:
     core: bool = False  # its biases are states of the filter
     steps_s: tuple[float, ...] = ()  # the shortest time between its epochs, in each of its last two updates
     late_gps_s: float = 0.0  # the closed epoch at which its rays last came in behind it
+    position_m: tuple[float, ...] = ()  # these three as its last batch stated them: see gnss.observations.Station
+    antenna_enu_m: tuple[float, ...] = (0.0, 0.0, 0.0)
+    is_antenna: bool = False
 
     @property
     def silent_after_s(self) -> float:
@@ -58,6 +61,12 @@ class Roster:
         """The members that have had rays, by number."""
         return sorted((member for member in self.members.values() if member.number >= 0), key=lambda m: m.number)
 
+    @property
+    def names(self) -> TextArray:
+        """By number; empty for a number that is no longer in use."""
+        by_number = {member.number: member.name for member in self.members.values()}
+        return np.array([by_number.get(number, "") for number in range(self.next_number)], str)
+
     def member(self, name: str) -> Member:
         """The member of that name, new if need be."""
         return self.members.setdefault(name, Member(name))
@@ -77,7 +86,7 @@ class Roster:
         live = [m for m in self.numbered if m.feeds and gps_s - (m.last_gps_s or 0) < _CORE_SILENCE_S]
         core = np.array([member.core or len(live) <= CORE_STATIONS for member in live])
         if len(live) > CORE_STATIONS:
-            _spread(unit_vectors(*places_deg(live)), core)
+            spread_out(unit_vectors(*places_deg(live)), core, CORE_STATIONS)
         chosen = {member.name for member, is_core in zip(live, core, strict=True) if is_core}
         for member in self.members.values():
             member.core = member.name in chosen
@@ -93,12 +102,12 @@ def belongs_to(station: IntArray, members: Iterable[Member]) -> BoolArray:
     return np.isin(station, [member.number for member in members])
 
 
-def _spread(places: FloatArray, core: BoolArray) -> None:
+def spread_out(places: FloatArray, core: BoolArray, size: int) -> None:
     """Fill the core with the stations farthest from it, and trade one of a close pair for a far outsider."""
     core[0] |= not core.any()
     while True:
         gap_km = np.where(core, -1, chords_km(places, places[core]).min(1))
-        if core.sum() >= CORE_STATIONS:
+        if core.sum() >= size:
             break
         core[gap_km.argmax()] = True
     apart_km = chords_km(places[core], places[core]) + np.diag(np.full(core.sum(), np.inf))

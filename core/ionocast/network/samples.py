@@ -28,10 +28,13 @@ class Samples(Sightlines):
     range_m: FloatArray
     code_noise_tecu: FloatArray
     tag_offset_s: FloatArray = field(default_factory=lambda: np.empty(0))
+    phase_m: FloatArray = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
-        if len(self.tag_offset_s) != len(self):  # format 1 had no such column
+        if len(self.tag_offset_s) != len(self):  # format 1 had neither column
             object.__setattr__(self, "tag_offset_s", np.zeros(len(self), np.float32))
+        if len(self.phase_m) != len(self):
+            object.__setattr__(self, "phase_m", np.full(len(self), np.nan))
 
     @property
     def begins_arc(self) -> BoolArray:

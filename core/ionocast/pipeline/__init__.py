@@ -14,6 +14,8 @@ from threadpoolctl import ThreadpoolController
 from ionocast.config.pipeline import PipelineSettings
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.box import Bbox
+from ionocast.gnss.markers import Markers
+from ionocast.gnss.orbits import Orbits
 from ionocast.integrity.bias_jumps import reopen_jumped_biases
 from ionocast.integrity.bounded_grid import bounded_grid, unmonitored_grid
 from ionocast.integrity.faults import review_stations
@@ -27,9 +29,12 @@ from ionocast.monitoring.station_health import station_health
 from ionocast.network.roster import Member, belongs_to, places_deg
 from ionocast.network.samples import Samples
 from ionocast.packing import pack, unpack
+from ionocast.pipeline.satellites import SatelliteWatch
 from ionocast.pipeline.state import PipelineState
+from ionocast.pipeline.surveying import Surveyor
 from ionocast.pipeline.watch import FRESH_S, GridWatch
-from ionocast.products import Alert, Event, PiercePoints, Update
+from ionocast.products import Alert, Event, PiercePoints, PositionScores, Product, Update
+from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
 from ionocast.sbas.points import select_points
 from ionocast.tec.rays import EPOCH_S, StationRays
@@ -46,17 +51,20 @@ class Pipeline:
 
     def __init__(self, settings: PipelineSettings | None = None) -> None:
         self.settings = settings or PipelineSettings()
-        self._state = PipelineState()
-        self._watch = GridWatch(self._state, bool(self.settings.monitors))
+        self._begin_with(PipelineState())
+
+    def _begin_with(self, state: PipelineState) -> None:
+        self._state, self._watch = state, GridWatch(state, bool(self.settings.monitors))
+        self._surveyor = Surveyor(state, self.settings.marker_frame)
+        self._satellites = SatelliteWatch(state, self._surveyor)
 
     @classmethod
     def restore(cls, data: bytes, settings: PipelineSettings) -> Self:
         """Go on from a checkpoint. If the model's settings have changed, only its biases are kept, as priors."""
         pipeline = cls(settings)
-        pipeline._state = state = unpack(PipelineState, data)
+        pipeline._begin_with(state := unpack(PipelineState, data))
         for member in state.roster.members.values():
             member.monitor = member.name in settings.monitors
-        pipeline._watch = GridWatch(state, bool(settings.monitors))
         if state.estimator and state.estimator.settings != settings.model:
             _log.warning("the model's settings have changed: the map starts afresh, with the biases known so far")
             pipeline.use_priors(estimated_biases(state.estimator, state.roster.numbered, state.channels))
@@ -75,6 +83,14 @@ class Pipeline:
     def use_priors(self, biases: CodeBiases) -> None:
         """Start the biases that are not yet estimated from these values."""
         self._state.priors = biases
+
+    def use_orbits(self, orbits: Orbits) -> None:
+        """Correct the satellites that have broadcast ephemerides here. No checkpoint holds these, or the markers."""
+        self._satellites.orbits = orbits
+
+    def use_markers(self, markers: Markers) -> None:
+        """Hold the stations to these surveyed positions, as far as their own data agree."""
+        self._surveyor.markers = markers
 
     @property
     def grid(self) -> Grid | None:
@@ -95,6 +111,9 @@ class Pipeline:
         member.monitor = member.name in self.settings.monitors
         member.heard_gps_s = max(member.heard_gps_s, batch.until_gps_s)
         member.slips += batch.slips
+        if len(batch.rays) and (station := batch.station).position_m is not None:
+            member.position_m, member.is_antenna = tuple(station.position_m.tolist()), station.is_antenna
+            member.antenna_enu_m = station.antenna_enu_m
         if batch.problem or len(batch.rays):
             member.problem = batch.problem
         closed_gps_s = -np.inf if self.gps_s is None else self.gps_s
@@ -110,6 +129,10 @@ class Pipeline:
 
     def advance(self, gps_s: float) -> Iterator[Update | Alert]:
         """Close every epoch up to a time. A checkpoint may be taken at each product."""
+        return (product for product in self.products(gps_s) if not isinstance(product, SatelliteCorrections))
+
+    def products(self, gps_s: float) -> Iterator[Product]:
+        """As `advance`, with each epoch's satellite corrections in their place. Take no checkpoint at one of those."""
         state, until_gps_s = self._state, float(gps_s // EPOCH_S * EPOCH_S)
         if state.gps_s is None:
             if state.inbox.first_gps_s() > until_gps_s:
@@ -119,12 +142,27 @@ class Pipeline:
             if until_gps_s - state.gps_s > _LONGEST_IDLE_S and not (state.grid and state.grid.usable.any()):
                 state.gps_s = max(state.gps_s, min(state.inbox.first_gps_s(), until_gps_s) - EPOCH_S)
             update_gps_s = (state.gps_s // UPDATE_INTERVAL_S + 1) * UPDATE_INTERVAL_S
-            yield from self._watch.epochs(state.gps_s, min(until_gps_s, update_gps_s - EPOCH_S))
+            grid = state.grid
+            for alert in self._watch.epochs(state.gps_s, min(until_gps_s, update_gps_s - EPOCH_S)):
+                yield from self._satellite_epochs(state.gps_s - EPOCH_S, grid)
+                yield alert
+                grid = alert.grid
+            yield from self._satellite_epochs(min(until_gps_s, update_gps_s), grid)
             if update_gps_s <= until_gps_s:
                 with _BLAS.limit(limits=1, user_api="blas"):
                     update = self._update(update_gps_s)
                 if update:
                     yield update
+
+    def _satellite_epochs(self, until_gps_s: float, grid: Grid | None) -> list[SatelliteCorrections]:
+        if not self._satellites.is_due(until_gps_s):
+            return []
+        with _BLAS.limit(limits=1, user_api="blas"):
+            return list(self._satellites.epochs(until_gps_s, grid))
+
+    def check_satellites(self, batches: Iterable[StationRays], gps_s: float) -> SatelliteCorrections | None:
+        """As `check`, for steps in the satellites' ranges and for faulty ephemerides heard by a time."""
+        return self._satellites.check(map(self._masked, batches), gps_s)
 
     def check(self, batches: Iterable[StationRays]) -> Alert | None:
         """Set rays against the grid at once, whatever their epoch. They are not kept: `add` does that."""
@@ -163,6 +201,7 @@ class Pipeline:
         residual_tecu = (stec_tecu - calibration.model_tecu) / newest.obliquity()
         points = *newest.pierce_deg(), stec_tecu / newest.obliquity(), vertical_roti(newest)
         biases = estimated_biases(estimator, members, state.channels)
+        satellites, (surveys, marker_events) = state.satellites, self._surveyor.surveys(gps_s)
         update = Update(
             grid=bounded.grid,
             give_terms_m=bounded.give_terms_m,
@@ -173,11 +212,15 @@ class Pipeline:
             stations=station_health(roster, newest, residual_tecu, variance_tecu2, biases),
             pierce_points=PiercePoints(*(c.astype(np.float32) for c in points))[feeds & np.isfinite(stec_tecu)],
             scores=grid_scores,
-            events=events,
+            events=[*satellites.events, *events, *marker_events],
             slant=bounded.slant,
             slant_terms_m=bounded.slant_terms_m,
             slant_scores=slant_scores,
+            satellites=satellites.latest,
+            surveys=surveys,
+            position_scores=PositionScores.join(satellites.scores) if satellites.scores else None,
         )
+        satellites.events, satellites.scores = [], []
         for member in members:
             member.slips = 0
         return update

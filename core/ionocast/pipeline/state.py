@@ -5,11 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ionocast.arrays import IntArray
+from ionocast.arrays import FloatArray, IntArray
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.satellites import SATELLITE_SLOTS
 from ionocast.gnss.signals import UNKNOWN_CHANNEL
 from ionocast.integrity.bias_jumps import JumpEvidence
+from ionocast.integrity.satellite_faults import SatelliteFaults
 from ionocast.integrity.silence import Witnesses
 from ionocast.integrity.storm import StormState
 from ionocast.model.estimator import Estimator
@@ -18,7 +19,25 @@ from ionocast.monitoring.scoring import ScoredRays
 from ionocast.network.inbox import Inbox
 from ionocast.network.roster import Roster
 from ionocast.network.samples import Samples
+from ionocast.products import Event, PositionScores
+from ionocast.satellites.corrections import SatelliteCorrections
+from ionocast.satellites.network import NetworkEstimate
+from ionocast.satellites.survey import MarkerState
 from ionocast.sbas.grid import Grid
+
+
+@dataclass(eq=False)
+class SatelliteState:
+    """All that the satellite corrections remember."""
+
+    gps_s: float = 0.0  # their last epoch
+    network: NetworkEstimate = field(default_factory=NetworkEstimate)
+    faults: SatelliteFaults = field(default_factory=SatelliteFaults)
+    latest: SatelliteCorrections | None = None
+    stated: dict[str, FloatArray] = field(default_factory=dict)  # number, position and antenna as each survey began
+    reported: dict[str, MarkerState] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)  # these two since the last update
+    scores: list[PositionScores] = field(default_factory=list)
 
 
 @dataclass(eq=False)
@@ -42,3 +61,4 @@ class PipelineState:
     slant_scored: ScoredRays = field(default_factory=ScoredRays.empty)
     alert_gps_s: float = 0.0
     jump_evidence: JumpEvidence = field(default_factory=JumpEvidence)
+    satellites: SatelliteState = field(default_factory=SatelliteState)

@@ -1,6 +1,8 @@
 """Levelled slant TEC: what ingest sends to the estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from ionocast.arrays import Columns, FloatArray, IntArray
 from ionocast.gnss.observations import Station
@@ -30,6 +32,11 @@ class Rays(Columns):
     tag_offset_s: FloatArray  # the receiver's time tag for `code_m`, less `gps_s`
     range_m: FloatArray  # distance to where the satellite is at that tag, to check the station's position
     code_noise_tecu: FloatArray  # recent scatter of code about phase in this station and system, at the zenith
+    phase_m: FloatArray = field(default_factory=lambda: np.empty(0))  # of the first signal, at the same tag
+
+    def __post_init__(self) -> None:
+        if len(self.phase_m) != len(self.gps_s):  # format 1 had no such column
+            object.__setattr__(self, "phase_m", np.full(len(self.gps_s), np.nan))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, look_angles_deg
 from ionocast.gnss.observations import Observations, Station
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import SATELLITE_SLOTS, System, system_of
-from ionocast.gnss.signals import UNKNOWN_CHANNEL, frequency_hz, pair_id
+from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz, pair_id
 from ionocast.gnss.time import to_iso
 from ionocast.tec.levelling import level, level_so_far
 from ionocast.tec.memory import TrackerState
@@ -143,6 +143,7 @@ class TecTracker:
             tag_offset_s=(gps_s[kept] - epoch_s).astype(np.float32),
             range_m=np.linalg.norm(satellites_m[visible] - self.station.position_m, axis=1),
             code_noise_tecu=code_noise_tecu.astype(np.float32),
+            phase_m=observed.phase_cycles[first] * (SPEED_OF_LIGHT_M_S / carrier_hz[first]),
         )
         return rays, slips, ""
 

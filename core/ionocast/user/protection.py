@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
+from ionocast.arrays import BoolArray, Columns, FloatArray, Floats, IntArray
 from ionocast.gnss.geodesy import unit_vectors
 from ionocast.user.least_squares import by_epoch, design_matrix, projection, propagated_m2
 
 _VERTICAL_SIGMAS, _HORIZONTAL_SIGMAS = 5.33, 6.0  # precision approach
-ASSUMED_ORBIT_CLOCK_SIGMA_M = 0.684  # UDREI 4; ionocast provides no orbit and clock bound
+ASSUMED_ORBIT_CLOCK_SIGMA_M = 0.684  # UDREI 4, for where there are no satellite corrections
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Protection(Columns):
 
 
 def range_variance_m2(
-    elevation_deg: FloatArray, sigma_uire_m: FloatArray, orbit_clock_sigma_m: float = ASSUMED_ORBIT_CLOCK_SIGMA_M
+    elevation_deg: FloatArray, sigma_uire_m: FloatArray, orbit_clock_sigma_m: Floats = ASSUMED_ORBIT_CLOCK_SIGMA_M
 ) -> FloatArray:
     """The whole variance of a corrected range: orbit and clock, ionosphere, troposphere, multipath and noise."""
     troposphere_m2 = (0.12 * 1.001) ** 2 / (0.002001 + np.sin(np.radians(elevation_deg)) ** 2)

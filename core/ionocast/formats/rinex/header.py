@@ -25,7 +25,7 @@ ABSENT = -1
 # Found from the line's end, because writers count an accented letter as one column or as two.
 _LABEL = re.compile(
     r"(RINEX VERSION / TYPE|MARKER NAME|REC # / TYPE / VERS|APPROX POSITION XYZ|TIME OF FIRST OBS|# / TYPES OF OBSERV"
-    r"|SYS / # / OBS TYPES|SYS / SCALE FACTOR|GLONASS SLOT / FRQ #)\s*$",
+    r"|SYS / # / OBS TYPES|SYS / SCALE FACTOR|GLONASS SLOT / FRQ #|ANTENNA: DELTA H/E/N)\s*$",
     re.IGNORECASE,
 )
 
@@ -33,6 +33,10 @@ _LABEL = re.compile(
 def describes_observations(line: str) -> bool:
     """Whether a header line is one of those that ObservationHeader takes in."""
     return bool(_LABEL.search(line, 40, 200))
+
+
+def _three_numbers(text: str) -> list[float]:
+    return [number(one) for one in re.findall(r"[-+]?[\d.]+(?:[EeDd].?\d+)?", text)[:3]]  # they may touch
 
 
 @dataclass
@@ -47,6 +51,7 @@ class ObservationHeader:
     types: dict[str, list[str]] = field(default_factory=dict)  # by system letter; RINEX 2 has one list, under " "
     scales: dict[tuple[str, str], float] = field(default_factory=dict)  # by system and type; "" is every type
     channels: dict[int, int] = field(default_factory=dict)
+    antenna_enu_m: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     def apply(self, lines: Iterable[str]) -> None:
         """Take in header lines. One that cannot be read is passed over. Lists go by their entries, not their counts."""
@@ -65,9 +70,11 @@ class ObservationHeader:
                 elif label.startswith("REC #"):
                     self.receiver = " ".join(text[20:].split())
                 elif label == "APPROX POSITION XYZ":
-                    axes = re.findall(r"[-+]?[\d.]+(?:[EeDd].?\d+)?", text)  # they may touch
-                    position_m = np.array([number(axis) for axis in axes[:3]])
+                    position_m = np.array(_three_numbers(text))
                     self.position_m = position_m if len(position_m) == 3 and position_m.any() else None
+                elif label.startswith("ANTENNA"):
+                    up_m, east_m, north_m, *_ = *_three_numbers(text), 0.0, 0.0, 0.0
+                    self.antenna_enu_m = east_m, north_m, up_m
                 elif label == "TIME OF FIRST OBS":
                     self.time_system = text[48:51].strip() or self.time_system
                 elif label in ("# / TYPES OF OBSERV", "SYS / # / OBS TYPES"):
@@ -84,7 +91,7 @@ class ObservationHeader:
 
     def station(self, fallback_name: str) -> Station:
         """The station as the header now describes it."""
-        return Station(usual_name(self.marker or fallback_name), self.position_m, self.receiver)
+        return Station(usual_name(self.marker or fallback_name), self.position_m, self.receiver, self.antenna_enu_m)
 
     def channels_by_satellite(self) -> IntArray:
         """What Observations.channel holds for each satellite number."""

@@ -143,7 +143,9 @@ class StreamDecoder:
             self.station = replace(self.station, receiver=f"{kind} {firmware}".strip())
         else:
             position_m = np.array([fields["DF025"], fields["DF026"], fields["DF027"]])
-            self.station = replace(self.station, position_m=position_m if position_m.any() else None)
+            self.station = replace(self.station, position_m=position_m if position_m.any() else None, is_antenna=True)
+            if number == 1006:
+                self.station = replace(self.station, antenna_enu_m=(0.0, 0.0, fields["DF028"]))
 
 
 def _subject_and_content(number: int, payload: bytes) -> tuple[tuple[int, bytes], bytes]:
