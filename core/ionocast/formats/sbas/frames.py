@@ -1,4 +1,4 @@
-"""SBAS L1 message types 10, 18 and 26 (RTCA DO-229, appendix A). A frame is 250 bits, held as an integer."""
+"""SBAS L1 frames (RTCA DO-229, appendix A), and a grid as messages. A frame is 250 bits, held as an integer."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocast.arrays import IntArray
-from ionocast.formats.bits import BitReader, BitWriter, crc24q
+from ionocast.formats.bits import crc24q
+from ionocast.formats.sbas.layouts import DATA_BITS, LAYOUTS, FieldValues
 from ionocast.sbas.give import NOT_MONITORED_GIVEI, Degradation
 from ionocast.sbas.grid import Grid
 from ionocast.sbas.points import band_places, place_number
@@ -14,15 +15,8 @@ from ionocast.sbas.points import band_places, place_number
 DEGRADATION, MASK, DELAYS = 10, 18, 26
 POINTS_PER_BLOCK = 15
 _PREAMBLES = 0x53, 0x9A, 0xC6
-_DATA_BITS, _CRC_BITS = 212, 24
+_CRC_BITS = 24
 _STEP_UNIT_M, _RAMP_UNIT_M_S = 0.001, 5e-6
-
-# Field, width and repeats. A slot is a 9-bit delay and a 4-bit GIVE indicator. What is left over is spare.
-LAYOUTS = {
-    DEGRADATION: (("orbit_and_clock", 93, 1), ("step", 10, 1), ("interval", 9, 1), ("ramp", 10, 1), ("rss", 1, 1)),
-    MASK: (("bands", 4, 1), ("band", 4, 1), ("iodi", 2, 1), ("mask", 201, 1)),
-    DELAYS: (("band", 4, 1), ("block", 4, 1), ("slots", 13, POINTS_PER_BLOCK), ("iodi", 2, 1)),
-}
 
 
 @dataclass(frozen=True)
@@ -34,32 +28,32 @@ class Message:
 
     @classmethod
     def of(cls, kind: int, **values: int | list[int]) -> "Message":
-        """Fields that are not given are zero."""
-        writer = BitWriter()
-        for name, width, _ in LAYOUTS[kind]:
-            writer.put(width, values.get(name, 0))
-        return cls(kind, writer.value << _DATA_BITS - writer.length)
+        """Fields that are not given are zero. Raises ValueError for a value that its field cannot hold."""
+        return cls(int(kind), LAYOUTS[kind].encode(values))
 
     @classmethod
     def from_frame(cls, frame: int) -> "Message":
         """Raises ValueError if the CRC fails."""
         if crc24q(frame.to_bytes(32, "big")):
             raise ValueError("its CRC fails")
-        return cls(frame >> _CRC_BITS + _DATA_BITS & 0x3F, frame >> _CRC_BITS & (1 << _DATA_BITS) - 1)
+        return cls(frame >> _CRC_BITS + DATA_BITS & 0x3F, frame >> _CRC_BITS & (1 << DATA_BITS) - 1)
 
     def frame(self, position: int = 0) -> int:
         """With preamble and CRC. The preamble goes round with the position in the broadcast."""
-        body = (_PREAMBLES[position % 3] << 6 | self.kind) << _DATA_BITS | self.data
+        body = (_PREAMBLES[position % 3] << 6 | self.kind) << DATA_BITS | self.data
         return body << _CRC_BITS | crc24q(body.to_bytes(29, "big"))
 
-    def fields(self) -> dict[str, list[int]]:
-        """The values of each field of LAYOUTS."""
-        reader = BitReader((self.data << 4).to_bytes(27, "big"))
-        return {name: [reader.take(width) for _ in range(count)] for name, width, count in LAYOUTS[self.kind]}
+    def frame_ending(self, gps_s: float) -> int:
+        """The frame whose last bit is sent at a time. The first preamble goes with a start at a multiple of 3 s."""
+        return self.frame(int(gps_s) - 1)
+
+    def fields(self) -> FieldValues:
+        """The values of each field of LAYOUTS; none for a type that is not there."""
+        return LAYOUTS[self.kind].decode(self.data) if self.kind in LAYOUTS else {}
 
     def degradation(self) -> Degradation:
         """What a type 10 says of the ionosphere."""
-        _, (step,), (interval,), (ramp,), (rss,) = self.fields().values()
+        (step,), (interval,), (ramp,), (rss,) = map(self.fields().__getitem__, ("step", "interval", "ramp", "rss"))
         return Degradation(round(step * _STEP_UNIT_M, 3), interval or 1, ramp * _RAMP_UNIT_M_S, bool(rss))
 
     def masked_places(self) -> tuple[IntArray, IntArray]:
@@ -71,15 +65,24 @@ class Message:
 
 
 def grid_messages(grid: Grid) -> Iterator[Message]:
-    """All that a receiver needs: degradation, masks, delays. The degradation is rounded up."""
-    rule = grid.degradation
+    """All that a receiver needs: degradation, masks, delays."""
+    yield degradation_message(grid.degradation)
+    yield from mask_messages(grid)
+    yield from delay_messages(grid, np.arange(len(grid.band)))
+
+
+def degradation_message(rule: Degradation) -> Message:
+    """A type 10 that degrades only the ionosphere's bounds. It is rounded up."""
     step, ramp = (int(np.ceil(round(x, 6))) for x in (rule.step_m / _STEP_UNIT_M, rule.ramp_m_s / _RAMP_UNIT_M_S))
-    yield Message.of(DEGRADATION, step=step, interval=rule.interval_s, ramp=ramp, rss=rule.root_sum_square)
+    return Message.of(DEGRADATION, step=step, interval=rule.interval_s, ramp=ramp, rss=rule.root_sum_square)
+
+
+def mask_messages(grid: Grid) -> Iterator[Message]:
+    """A type 18 for each band."""
     bands, places = np.unique(grid.band).tolist(), place_number(grid.lat_deg, grid.lon_deg)
     for band in bands:
         numbers = np.flatnonzero(np.isin(place_number(*band_places(band)), places[grid.band == band])).tolist()
         yield Message.of(MASK, bands=len(bands), band=band, iodi=grid.iodi, mask=sum(1 << 200 - n for n in numbers))
-    yield from delay_messages(grid, np.arange(len(grid.band)))
 
 
 def delay_messages(grid: Grid, points: IntArray) -> Iterator[Message]:
