@@ -21,7 +21,6 @@ from ionocast.products import Alert
 from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import Grid
 from ionocast.sbas.intervals import ALERT_REPEATS, DEAF_S, DELAYS_LIFE, PRNS, SLOW_LIFE, TIME_TO_ALERT_S, UDREI_LIFE
-from ionocast.sbas.udre import NO_APPROACH_UDREI
 
 __all__ = ["RESUME_S", "Broadcaster", "StreamProduct", "checked_prn", "mask_problem", "withdrawn_message"]
 
@@ -132,35 +131,34 @@ class Broadcaster:
             self._slow.note((message.kind,), gps_s)
 
     def _plan(self, gps_s: int) -> None:
-        satellites, grid, is_alert = self._satellites, self._grid, False
+        satellites, grid = self._satellites, self._grid
         if satellites.needs_plan(gps_s):
-            if is_alert := satellites.plan(gps_s):
+            if satellites.plan(gps_s):
                 self._integrity_alerts_left = ALERT_REPEATS
             self._slow.keep(_SOURCE_ITEMS + satellites.items(), gps_s)
             self._slow.want(satellites.awaited_items())
         if grid.needs_plan(gps_s):
             rule, was_alerting = grid.degradation, grid.alert_frames > 0
-            if grid.plan(gps_s):
-                is_alert = True
-                self._alert_by_gps_s = self._alert_by_gps_s if was_alerting else gps_s + TIME_TO_ALERT_S - 1
+            if grid.plan(gps_s) and not was_alerting:
+                self._alert_by_gps_s = gps_s + TIME_TO_ALERT_S - 1
             if grid.degradation.step_m > rule.step_m:
                 self._slow.want([(MessageType.DEGRADATION,)])
-        if is_alert and grid.alert_frames and not satellites.barred:
-            self._bar_if_late(gps_s)
-        elif satellites.barred and not grid.alert_frames:
-            satellites.barred, self._is_integrity_wanted = False, True
-            satellites.hurry()
         if gps_s >= self._heard_again_gps_s:  # receivers have dropped everything, and listen again
             self._heard_again_gps_s = math.inf
             satellites.hurry()
             self._slow.want()
-            grid.rota.want()
+            grid.repeat_all()
+        if grid.alert_frames and not satellites.barred:
+            self._bar_if_late(gps_s)
+        elif satellites.barred and not grid.alert_frames:
+            satellites.barred, self._is_integrity_wanted = False, True
+            satellites.hurry()
 
     def _bar_if_late(self, gps_s: int) -> None:
         """If the blocks cannot all go four times in time, type 6 can: it stops every approach until they have."""
         if gps_s + self._grid.alert_frames + max(self._integrity_alerts_left, 1) - 1 > self._alert_by_gps_s:
             self._satellites.barred = True
-            if min(self._satellites.held.lowest_udreis(gps_s)) < NO_APPROACH_UDREI:
+            if self._satellites.is_offering(gps_s):
                 self._integrity_alerts_left = ALERT_REPEATS
 
     def _alert_message(self, gps_s: int) -> Message | None:
@@ -178,6 +176,8 @@ class Broadcaster:
         """What would otherwise miss its interval, and then the rest of an alert or of a new mask."""
         if (block := self._satellites.overdue_block(gps_s)) is not None:
             return self._fast_message(block)
+        if self._grid.alert_frames and gps_s <= self._alert_by_gps_s + ALERT_REPEATS:  # for those who use only delays
+            return self._grid.urgent_message(gps_s)
         if item := self._slow.pressing(gps_s):
             return self._slow_message(item, gps_s)
         return self._grid.pressing_message(gps_s) or self._grid.urgent_message(gps_s)

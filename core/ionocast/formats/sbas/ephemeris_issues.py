@@ -8,12 +8,15 @@ from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
 from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.intervals import NEW_EPHEMERIS_WAIT_S
 
+_STRAIGHT_S = 480.0  # over so long, two ephemerides of one satellite part along a straight line, to a few millimetres
+
 
 class EphemerisIssues:
     """The ephemerides that products have named, for as long as a correction to them may be held."""
 
     def __init__(self) -> None:
         self._known: dict[tuple[int, int], tuple[KeplerEphemerides, int, float]] = {}  # table, row, when first heard
+        self._lines: dict[tuple[int, int, int], tuple[float, FloatArray, FloatArray]] = {}  # time, shift and its rate
 
     def learn(self, product: SatelliteCorrections, rows: IntArray, held: IntArray, gps_s: int) -> BoolArray:
         """Keep the issues of some rows and of the `held` long-term codes. Returns which rows' may be named by now."""
@@ -32,16 +35,19 @@ class EphemerisIssues:
 
         NaN for one that no product has named here, as after taking over from another broadcaster.
         """
-        shifts_m, own = np.zeros((2, len(issues), 4)), product.ephemerides
-        ends_s = np.array([product.gps_s, product.valid_until_gps_s])
-        found: dict[tuple[int, int], FloatArray] = {}
+        shifts_m, own, now_s = np.zeros((2, len(issues), 4)), product.ephemerides, product.gps_s
+        self._lines = {pair: line for pair, line in self._lines.items() if 0 <= now_s - line[0] <= _STRAIGHT_S}
         for at in np.flatnonzero(issues[:, 1] != own.iode[rows]).tolist():
-            if (issue := (int(issues[at, 0]), int(issues[at, 1]))) not in found:
-                found[issue] = np.full((2, 4), np.nan)
-                if issue in self._known:
-                    records, row, _ = self._known[issue]
-                    found[issue] = _states_m(records, row, ends_s) - _states_m(own, rows[at], ends_s)
-            shifts_m[:, at] = found[issue]
+            slot, iode = issues[at].tolist()
+            if (slot, iode) not in self._known:
+                shifts_m[:, at] = np.nan
+                continue
+            if (pair := (slot, iode, int(own.iode[rows[at]]))) not in self._lines:
+                ends_s = now_s + np.array([0, _STRAIGHT_S])
+                first_m, last_m = _states_m(*self._known[slot, iode][:2], ends_s) - _states_m(own, rows[at], ends_s)
+                self._lines[pair] = now_s, first_m, (last_m - first_m) / _STRAIGHT_S
+            from_s, first_m, rate_m_s = self._lines[pair]
+            shifts_m[:, at] = first_m + np.array([[now_s - from_s], [product.valid_until_gps_s - from_s]]) * rate_m_s
         return shifts_m
 
 

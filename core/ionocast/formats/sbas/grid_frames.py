@@ -7,8 +7,8 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from ionocast.arrays import BoolArray, IntArray
-from ionocast.formats.sbas.frames import DELAYS, MASK, Message, delay_messages, mask_messages
-from ionocast.formats.sbas.held_delays import PLACES, HeldDelays, block_message, grid_item, slots_by_place, widened
+from ionocast.formats.sbas.frames import DELAYS, MASK, POINTS_PER_BLOCK, Message, delay_messages, mask_messages
+from ionocast.formats.sbas.held_delays import PLACES, HeldDelays, grid_item, slots_by_place, widened
 from ionocast.formats.sbas.rota import Item, Rota
 from ionocast.sbas.give import NOT_MONITORED_GIVEI, Degradation
 from ionocast.sbas.grid import GRID_TIMEOUT_S, UPDATE_INTERVAL_S, Grid
@@ -58,7 +58,7 @@ class GridFrames:
     def take(self, grid: Grid, alerted: IntArray | None = None) -> None:
         """A new grid, or the same with an alert on some points. One that arrives after its successor is left out."""
         last = self._newest
-        if last and not grid.supersedes(last) and last.gps_s < grid.valid_until_gps_s:
+        if last and last.supersedes(grid) and last.gps_s < grid.valid_until_gps_s:
             return
         if last and last.gps_s == grid.gps_s:
             self._alerted |= slots_by_place(grid) != slots_by_place(last)
@@ -78,7 +78,7 @@ class GridFrames:
         """Work out what to send from now on. Returns whether that calls for an alert."""
         self._is_planned, self._is_current = True, self._in_force(gps_s)
         before, masks_before = self._grid, self._masks
-        is_new_issue = self._newest is not None and self._adopt(self._newest, gps_s)
+        mask_repeats = self._adopt(self._newest, gps_s) if self._newest else 0
         grid, masked = self._grid, np.zeros(PLACES, bool)
         if grid:
             masked[place_number(grid.lat_deg, grid.lon_deg)] = True
@@ -87,7 +87,7 @@ class GridFrames:
         raised, alerted = self._compare_with_held(masked, is_any_rise_alert, gps_s)
         if self._masks != masks_before:
             self._preface = deque(message for message in self._preface if message.kind != MASK)
-            self._preface.extend(self._masks * (ALERT_REPEATS if is_new_issue else 1))
+            self._preface.extend(self._masks * mask_repeats)
             alerted |= raised & bool(self._repeats)  # the blocks of an unfinished alert are other blocks now
             self._repeats = {}
         if grid and (before is None or before.gps_s != grid.gps_s):
@@ -97,19 +97,20 @@ class GridFrames:
         self._is_preface_alert |= bool((alerted & ~masked).any())
         return bool(alerted.any())
 
-    def _adopt(self, grid: Grid, gps_s: int) -> bool:
-        """Returns whether its mask replaces another."""
-        iodi, is_new_issue = self._held.iodi_for(grid)
+    def _adopt(self, grid: Grid, gps_s: int) -> int:
+        """Returns how often its mask must go before any block."""
+        masks = list(mask_messages(grid))
+        iodi, mask_repeats = self._held.iodi_for(masks, grid.iodi)
         givei = grid.givei if self._is_current else np.full_like(grid.givei, NOT_MONITORED_GIVEI)
         self._grid = grid = replace(grid, iodi=iodi, givei=givei)
-        self._masks = list(mask_messages(grid))
+        self._masks = [Message.of(MASK, **(mask.fields() | {"iodi": [iodi]})) for mask in masks]
         self._messages = {grid_item(m)[1]: m for m in (*self._masks, *delay_messages(grid, np.arange(len(givei))))}
         self.rota.interval_s = grid_interval_s(len(self._messages))
         self.rota.keep(self._messages, gps_s)
         self.lon_deg = float(np.angle(np.exp(1j * np.radians(grid.lon_deg, dtype=float)).sum(), deg=True))
         if grid.usable.any():
             self._need(replace(grid.degradation, interval_s=_fresh_s(grid)), grid.valid_until_gps_s, gps_s)
-        return is_new_issue
+        return mask_repeats
 
     def _need(self, rule: Degradation, until_gps_s: float, gps_s: float) -> None:
         """One type 10 must serve the blocks of every grid that may be held."""
@@ -120,14 +121,11 @@ class GridFrames:
 
     def _compare_with_held(self, masked: BoolArray, is_any_rise_alert: bool, gps_s: int) -> tuple[BoolArray, BoolArray]:
         """The places whose bounds rise, and those that need an alert. Places that leave the mask are withdrawn."""
-        slots, raised, alerted = slots_by_place(self._grid), np.zeros(PLACES, bool), self._alerted & masked
-        self._alerted, retiring = np.zeros(PLACES, bool), dict[Message, None]()
-        for held in self._held.blocks(gps_s):
-            own = slots[held.places]
-            raised[held.places] |= (higher := held.raised_by(own))
-            alerted[held.places] |= higher if is_any_rise_alert else held.belied_by(own)
-            if (held.usable & ~masked[held.places]).any():
-                retiring[block_message(held, own)] = None
+        held, raised, alerted = self._held.points(gps_s), np.zeros(PLACES, bool), self._alerted & masked
+        self._alerted, slots = np.zeros(PLACES, bool), slots_by_place(self._grid)[held.places]
+        raised[held.places[held.raised_by(slots)]] = True
+        alerted[held.places[held.raised_by(slots) if is_any_rise_alert else held.belied_by(slots)]] = True
+        retiring = held.resent(held.usable & ~masked[held.places], slots)
         self._preface.extendleft([message for message in retiring if message not in self._preface] * ALERT_REPEATS)
         return raised, alerted
 
@@ -135,7 +133,13 @@ class GridFrames:
         if not (grid := self._grid):
             return []
         points = np.flatnonzero(places[place_number(grid.lat_deg, grid.lon_deg)])
-        return [grid_item(message)[1] for message in delay_messages(grid, points)]
+        bands, blocks = grid.band[points], (points - grid.band.searchsorted(grid.band[points])) // POINTS_PER_BLOCK
+        return list(dict.fromkeys((DELAYS, *block) for block in zip(bands.tolist(), blocks.tolist(), strict=True)))
+
+    def repeat_all(self) -> None:
+        """For receivers that hold nothing: the masks, and then the blocks."""
+        self._preface.extend(mask for mask in self._masks if mask not in self._preface)
+        self.rota.want()
 
     @property
     def alert_frames(self) -> int:

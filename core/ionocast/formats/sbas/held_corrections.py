@@ -1,5 +1,6 @@
 """Every satellite correction of our stream that some receiver may still hold, whichever frames it has lost."""
 
+import functools
 from collections import deque
 
 import numpy as np
@@ -19,6 +20,7 @@ from ionocast.sbas.udre import (
 
 Codes = tuple[int, ...]
 """A satellite's slot, then the fields of one of its corrections."""
+_FAST_OR_TEST = frozenset((MessageType.DO_NOT_USE, *FAST_TYPES))
 
 
 class HeldCodes:
@@ -60,19 +62,21 @@ class HeldCorrections:
         self.fast_gps_s = [-np.inf] * len(FAST_TYPES)
         self.integrity_gps_s = -np.inf
         self.fast_run = [0] * STREAM_SLOTS  # how many fast corrections each satellite has had since it was unusable
-        self._udreis: deque[tuple[float, int, list[int]]] = deque(maxlen=UDREI_LIFE.other_phases_s + 1)
+        self._udreis = [deque[tuple[float, list[int]]](maxlen=UDREI_LIFE.other_phases_s + 2) for _ in FAST_TYPES]
         self._alert_run = 0
 
     def note(self, gps_s: float, message: Message) -> int:
         """A frame has been sent. Returns a slot that it held if it is of type 25 or 28, and otherwise 0."""
         alert_run, self._alert_run, named = self._alert_run, 0, 0
         if message.kind == MessageType.INTEGRITY:
-            fields, self.integrity_gps_s = message.fields(), gps_s
-            self._alert_run = alert_run + 1 if fields["iodf"][0] == ALERT_IODF else 0
-            if self._alert_run >= ALERT_REPEATS:  # a receiver has heard one of them, or has dropped its UDREIs
-                self._udreis = deque(list(self._udreis)[1 - ALERT_REPEATS :], self._udreis.maxlen)
-            self._udreis.append((gps_s, 0, fields["udrei"][:STREAM_SLOTS]))
-        elif message.kind <= FAST_TYPES[-1] and message.kind != MessageType.PRN_MASK:
+            (is_alert, blocks), self.integrity_gps_s = _integrity(message), gps_s
+            self._alert_run = alert_run + 1 if is_alert else 0
+            for held, udreis in zip(self._udreis, blocks, strict=True):
+                held.append((gps_s, udreis))
+                # A receiver has heard one of an alert's frames, or has dropped its UDREIs.
+                while self._alert_run >= ALERT_REPEATS and len(held) > ALERT_REPEATS:
+                    held.popleft()
+        elif message.kind in _FAST_OR_TEST:
             self._note_fast(gps_s, max(message.kind - FAST_TYPES[0], 0), message.fields())
         elif message.kind == MessageType.LONG_TERM:
             for half in map(half_fields, message.fields()["halves"]):
@@ -91,7 +95,7 @@ class HeldCorrections:
     def _note_fast(self, gps_s: float, block: int, fields: FieldValues) -> None:
         first = block * SLOTS_PER_FAST_MESSAGE
         udreis = fields["udrei"][: STREAM_SLOTS - first]
-        self._udreis.append((gps_s, first, udreis))
+        self._udreis[block].append((gps_s, udreis))
         self.fast_gps_s[block] = gps_s
         if fields["iodf"][0] != ALERT_IODF:
             self.iodf[block] = fields["iodf"][0]
@@ -105,10 +109,16 @@ class HeldCorrections:
         for held in (self.fast, self.long_terms, self.shapes):
             held.expire(gps_s)
 
-    def lowest_udreis(self, gps_s: int) -> list[int]:
-        """For each slot in order, the lowest that a receiver may be using; do-not-use if none is in force."""
-        lowest = [DO_NOT_USE_UDREI] * STREAM_SLOTS
-        for at_s, first, udreis in self._udreis:
-            if gps_s - at_s <= UDREI_LIFE.other_phases_s + 1:
-                lowest[first : first + len(udreis)] = map(min, lowest[first:], udreis)
-        return lowest
+    def lowest_udrei(self, slot: int, gps_s: int) -> int:
+        """The lowest that a receiver may be using for a satellite; do-not-use if none is in force."""
+        block, place = divmod(slot - 1, SLOTS_PER_FAST_MESSAGE)
+        since_gps_s = gps_s - UDREI_LIFE.other_phases_s - 1
+        return min([sent[place] for at_s, sent in self._udreis[block] if at_s >= since_gps_s], default=DO_NOT_USE_UDREI)
+
+
+@functools.lru_cache(maxsize=2)
+def _integrity(message: Message) -> tuple[bool, list[list[int]]]:
+    """Whether a type 6 is an alert, and its UDREIs by block. Most are the same as the last."""
+    fields = message.fields()
+    firsts = range(0, STREAM_SLOTS, SLOTS_PER_FAST_MESSAGE)
+    return fields["iodf"][0] == ALERT_IODF, [fields["udrei"][at : at + SLOTS_PER_FAST_MESSAGE] for at in firsts]

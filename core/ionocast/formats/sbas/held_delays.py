@@ -2,13 +2,12 @@
 
 import functools
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ionocast.arrays import BoolArray, IntArray
-from ionocast.formats.sbas.frames import DELAYS, MASK, POINTS_PER_BLOCK, Message, mask_messages
+from ionocast.formats.sbas.frames import DELAYS, MASK, POINTS_PER_BLOCK, Message
 from ionocast.formats.sbas.rota import Item
 from ionocast.sbas.give import GIVE_M, GIVE_SIGMAS, NOT_MONITORED_GIVEI, givei_covering
 from ionocast.sbas.grid import DELAY_STEP_M, DO_NOT_USE_CODE, Grid
@@ -24,14 +23,22 @@ _WATCHED_GIVE_M = 2.1
 
 
 @dataclass(frozen=True, eq=False)
-class HeldBlock:
-    """One transmission of a block. A slot is a delay and a GIVE indicator, as in type 26."""
+class HeldPoints:
+    """The points of many transmissions. A slot is a delay and a GIVE indicator, as in type 26."""
 
-    iodi: int
-    band: int
-    block: int
+    blocks: list[Message]
+    block: IntArray  # which of them carried each point
     places: IntArray
     slots: IntArray
+
+    def resent(self, points: BoolArray, slots: IntArray) -> list[Message]:
+        """The blocks that held some points, under their own masks, with other slots."""
+        messages = []
+        for at in np.unique(self.block[points]).tolist():
+            own = slots[self.block == at].tolist()
+            own += [NOT_MONITORED_GIVEI] * (POINTS_PER_BLOCK - len(own))
+            messages.append(Message.of(DELAYS, **(self.blocks[at].fields() | {"slots": own})))
+        return list(dict.fromkeys(messages))
 
     @property
     def usable(self) -> BoolArray:
@@ -59,16 +66,18 @@ def slots_by_place(grid: Grid | None) -> IntArray:
     return slots
 
 
-@functools.lru_cache(maxsize=512)
+_fields = functools.lru_cache(maxsize=512)(Message.fields)  # shared, so never to be changed
+
+
 def grid_item(message: Message) -> tuple[int, Item]:
     """The IODI of a type 18 or 26, and which band or block it is."""
-    fields = message.fields()
+    fields = _fields(message)
     return fields["iodi"][0], (message.kind, *fields["band"], *fields.get("block", ()))
 
 
 @functools.lru_cache(maxsize=64)
-def _places(mask: Message) -> IntArray:
-    return place_number(*mask.masked_places())
+def _places(mask: Message) -> list[int]:
+    return list(place_number(*mask.masked_places()).tolist())
 
 
 class HeldDelays:
@@ -86,40 +95,38 @@ class HeldDelays:
         else:
             self._blocks.setdefault((iodi, item), deque(maxlen=ALERT_REPEATS)).append((gps_s, message))
 
-    def iodi_for(self, grid: Grid) -> tuple[int, bool]:
-        """The issue under which to send a grid, and whether it replaces another mask.
+    def iodi_for(self, masks: list[Message], first_iodi: int) -> tuple[int, int]:
+        """The issue under which to send masks, whatever theirs, and how often they must go before any block.
 
-        The grid's own number will not do: an estimator that starts afresh uses its numbers again.
+        A grid's own number will not do: an estimator that starts afresh uses its numbers again.
         """
         if not self._masks:
-            return grid.iodi, False
+            return first_iodi, 1
         iodi, sent = next(reversed(self._masks.items()))
-        own = {mask.fields()["band"][0]: mask.fields() | {"iodi": [iodi]} for mask in mask_messages(grid)}
-        if all(mask.fields() == own.get(band) for band, mask in sent.items()):
-            return iodi, False
+        own = {_fields(mask)["band"][0]: _fields(mask) | {"iodi": [iodi]} for mask in masks}
+        if all(_fields(mask) == own.get(band) for band, mask in sent.items()):
+            return iodi, int(len(sent) < len(own))
         iodi = (iodi + 1) % _IODIS
         self._masks.pop(iodi, None)
         self._blocks = {key: sent for key, sent in self._blocks.items() if key[0] != iodi}
-        return iodi, True
+        return iodi, ALERT_REPEATS
 
-    def blocks(self, gps_s: int) -> Iterator[HeldBlock]:
+    def points(self, gps_s: int) -> HeldPoints:
         """All that has not timed out."""
-        for (iodi, (_, band, block)), sent in self._blocks.items():
+        blocks, block, places, slots = list[Message](), list[int](), list[int](), list[int]()
+        for (iodi, (_, band, number)), sent in self._blocks.items():
             if mask := self._masks.get(iodi, {}).get(band):
-                places = _places(mask)[POINTS_PER_BLOCK * block :][:POINTS_PER_BLOCK]
+                own = _places(mask)[POINTS_PER_BLOCK * number :][:POINTS_PER_BLOCK]
                 for message in dict.fromkeys(one for at_s, one in sent if gps_s - at_s <= DELAYS_LIFE.approach_s):
-                    yield HeldBlock(iodi, band, block, places, np.array(message.fields()["slots"][: len(places)], int))
-
-
-def block_message(held: HeldBlock, slots: IntArray) -> Message:
-    """A block of an earlier mask, with other slots."""
-    padded = slots.tolist() + [NOT_MONITORED_GIVEI] * (POINTS_PER_BLOCK - len(slots))
-    return Message.of(DELAYS, band=held.band, block=held.block, slots=padded, iodi=held.iodi)
+                    block += [len(blocks)] * len(own)
+                    places += own
+                    slots += _fields(message)["slots"][: len(own)]
+                    blocks.append(message)
+        return HeldPoints(blocks, np.array(block, int), np.array(places, int), np.array(slots, int))
 
 
 def widened(block: Message, sigma_m: float) -> Message:
     """A block with every sigma higher by so much, or more. Beyond the table, a point is not monitored."""
-    fields = block.fields()
-    slots = np.array(fields["slots"])
-    slots = slots >> 4 << 4 | givei_covering(GIVE_M[slots & 15] + GIVE_SIGMAS * sigma_m)
-    return Message.of(DELAYS, **(fields | {"slots": slots.tolist()}))
+    raised = givei_covering(GIVE_M + GIVE_SIGMAS * sigma_m).tolist()
+    slots = [slot >> 4 << 4 | raised[slot & 15] for slot in _fields(block)["slots"]]
+    return Message.of(DELAYS, **(_fields(block) | {"slots": slots}))

@@ -1,6 +1,6 @@
 """The fields of the SBAS L1 messages, in the order of RTCA DO-229, appendix A. One table serves both directions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from enum import IntEnum
 
 DATA_BITS, HALF_BITS = 212, 106
@@ -48,22 +48,24 @@ class BitFields:
 
     def decode(self, data: int) -> FieldValues:
         """The values of each field, in its own steps."""
-        return {
-            name: [((data >> shift & mask) ^ sign) - sign for shift, mask, sign in places]
-            for name, places in self._places.items()
-        }
+        values: FieldValues = {name: [] for name in self._places}
+        for name, places in self._places.items():
+            for shift, mask, sign in places:
+                values[name].append((data >> shift & mask ^ sign) - sign)
+        return values
 
-    def encode(self, values: Mapping[str, int | Sequence[int]]) -> int:
+    def encode(self, values: Mapping[str, int | list[int]]) -> int:
         """What is not given is zero. Raises ValueError for what does not fit: a value is never wrapped."""
         data = 0
         for name, given in values.items():
-            row, places = given if isinstance(given, list | tuple) else [given], self._places.get(name, [])
+            row, places = given if isinstance(given, list) else [given], self._places.get(name, ())
             if len(row) > len(places):
                 raise ValueError(f"there is room for {len(places)} values of {name}, not {len(row)}")
-            for value, (shift, mask, sign) in zip(row, places, strict=False):
-                if not 0 <= (number := int(value)) + sign <= mask:
+            for value, (shift, mask, sign) in zip(map(int, row), places, strict=False):
+                if not 0 <= value + sign <= mask:
                     raise ValueError(f"{value} is out of the range of {name}")
-                data |= (number & mask) << shift
+                if value:
+                    data |= (value & mask) << shift
         return data
 
 

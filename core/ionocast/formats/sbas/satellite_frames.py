@@ -1,5 +1,7 @@
 """The satellites' messages of the stream: types 2 to 4, 6, 25 and 28."""
 
+import functools
+
 from ionocast.formats.sbas.ephemeris_issues import EphemerisIssues
 from ionocast.formats.sbas.frames import Message
 from ionocast.formats.sbas.held_corrections import Codes, HeldCodes, HeldCorrections
@@ -38,9 +40,10 @@ class SatelliteFrames:
         self.held, self._issues = HeldCorrections(), EphemerisIssues()
         self.barred = False  # no satellite is offered for an approach, while the ionosphere's alerts go out
         self._product: SatelliteCorrections | None = None
-        self._is_planned = self._is_current = False
+        self._is_planned = self._has_planned = self._is_current = False
         self._plan = SatellitePlan()
         self._ready: set[int] = set()  # slots whose long-term correction and matrix have gone out
+        self._waiting: dict[int, float] = {}  # the plan's other slots, and since when
         self._changed: set[int] = set()  # blocks of fast corrections
         self._hurried: set[int] = set()
 
@@ -52,8 +55,9 @@ class SatelliteFrames:
             self._product, self._is_planned = product, False
 
     def forget(self) -> None:
-        """Time has gone back, and what was sent belongs to another time line."""
-        self.held, self._issues, self._ready, self._is_planned = HeldCorrections(), EphemerisIssues(), set(), False
+        """Start as if nothing had been sent."""
+        self.held, self._issues, self._ready, self._waiting = HeldCorrections(), EphemerisIssues(), set(), {}
+        self._is_planned = self._has_planned = False
 
     def needs_plan(self, gps_s: int) -> bool:
         """Whether the corrections are new or have just timed out."""
@@ -66,33 +70,32 @@ class SatelliteFrames:
 
     def plan(self, gps_s: int) -> bool:
         """Work out what to send from now on. Returns whether that calls for an alert."""
-        product, before = self._product or SatelliteCorrections(gps_s), self._plan
-        self._is_planned, self._is_current = True, self._in_force(gps_s)
+        product, before = self._product or SatelliteCorrections(gps_s), self._plan if self._has_planned else None
+        self._is_planned, self._has_planned, self._is_current = True, True, self._in_force(gps_s)
         self.held.expire(gps_s)
         self._plan = plan = (
             plan_satellites(product, self.held, self._issues, gps_s)
             if self._is_current
             else unmonitored_plan(product.table)
         )
-        self._ready &= plan.shapes.keys()
-        self._admit(gps_s)
+        self._ready &= plan.shapes.keys() & self.held.long_terms.latest.keys() & self.held.shapes.latest.keys()
+        since_gps_s = gps_s if before else gps_s - SLOW_LIFE.interval_s  # a predecessor's frames count
+        self._waiting = {slot: self._waiting.get(slot, since_gps_s) for slot in plan.shapes.keys() - self._ready}
+        self._admit()
         alerted = False
-        for index, (udrei, lowest) in enumerate(zip(plan.udrei, self.held.lowest_udreis(gps_s), strict=True)):
-            if (udrei, plan.prc[index]) != (before.udrei[index], before.prc[index]):
-                self._changed.add(index // SLOTS_PER_FAST_MESSAGE)
-            if udrei > lowest and (
-                product.revision
-                or udrei >= NO_APPROACH_UDREI
-                or UDRE_SIGMA_M[udrei] > SHARP_RISE * UDRE_SIGMA_M[lowest]
-            ):
+        for index, udrei in enumerate(plan.udrei):
+            block, is_other = index // SLOTS_PER_FAST_MESSAGE, not before or udrei != before.udrei[index]
+            if is_other or (before and plan.prc[index] != before.prc[index]):
+                self._changed.add(block)
+            if is_other and _is_alert(self.held.lowest_udrei(index + 1, gps_s), udrei, product.revision > 0):
                 alerted = True
-                self._hurried.add(index // SLOTS_PER_FAST_MESSAGE)  # RTKLIB does not hear an alert in type 6
+                self._hurried.add(block)  # RTKLIB does not hear an alert in type 6
         return alerted
 
-    def _admit(self, gps_s: int) -> None:
-        for slot in self._plan.shapes.keys() - self._ready:
-            since_gps_s = gps_s - SLOW_LIFE.interval_s
+    def _admit(self) -> None:
+        for slot, since_gps_s in list(self._waiting.items()):
             if all(held.is_sent_since(slot, since_gps_s) for held in (self.held.long_terms, self.held.shapes)):
+                del self._waiting[slot]
                 self._ready.add(slot)
                 self._changed.add((slot - 1) // SLOTS_PER_FAST_MESSAGE)
 
@@ -101,7 +104,7 @@ class SatelliteFrames:
         slot = self.held.note(gps_s, message)
         if not slot:
             return None
-        self._admit(int(gps_s))
+        self._admit()
         return group_item(message.kind, slot)
 
     def items(self) -> list[Item]:
@@ -125,16 +128,25 @@ class SatelliteFrames:
     def overdue_block(self, gps_s: int) -> int | None:
         """A block of fast corrections that must go now."""
         sent_s = self.held.fast_gps_s
-        return sent_s.index(min(sent_s)) if gps_s - min(sent_s) >= _FAST_INTERVAL_S else None
+        return (
+            sent_s.index(min(sent_s)) if gps_s - min(sent_s) >= _FAST_INTERVAL_S else min(self._hurried, default=None)
+        )
 
     def changed_block(self, gps_s: int) -> int | None:
         """One that has news."""
         due = [block for block in self._changed if gps_s - self.held.fast_gps_s[block] >= _LEAST_FAST_INTERVAL_S]
-        return min([*due, *self._hurried], default=None)
+        return min(due, default=None)
 
     def _udreis(self) -> list[int]:
-        least, plan = LARGEST_UDREI if self.barred else 0, self._plan
-        return [max(u, least if slot in self._ready else NOT_MONITORED_UDREI) for slot, u in enumerate(plan.udrei, 1)]
+        udreis = [
+            u if u >= NOT_MONITORED_UDREI or slot in self._ready else NOT_MONITORED_UDREI
+            for slot, u in enumerate(self._plan.udrei, 1)
+        ]
+        return [max(udrei, LARGEST_UDREI) for udrei in udreis] if self.barred else udreis
+
+    def is_offering(self, gps_s: int) -> bool:
+        """Whether a receiver may be using some satellite for an approach."""
+        return any(self.held.lowest_udrei(slot, gps_s) < NO_APPROACH_UDREI for slot in range(1, STREAM_SLOTS + 1))
 
     def fast_message(self, block: int, as_test: bool) -> Message:
         """Type 2, 3 or 4, to be sent now. A source under test sends type 0 in place of type 2."""
@@ -156,11 +168,7 @@ class SatelliteFrames:
         """Type 6. It never vouches for a satellite whose last fast correction said that there was none."""
         runs = self.held.fast_run
         udrei = [u if run else max(u, NOT_MONITORED_UDREI) for u, run in zip(self._udreis(), runs, strict=True)]
-        return Message.of(
-            MessageType.INTEGRITY,
-            iodf=[ALERT_IODF] * 4 if is_alert else self.held.iodf,
-            udrei=udrei + [NOT_MONITORED_UDREI] * (MASK_SLOTS - STREAM_SLOTS),
-        )
+        return _integrity_message((ALERT_IODF,) * 4 if is_alert else tuple(self.held.iodf), tuple(udrei))
 
     def slow_message(self, item: Item, gps_s: int) -> Message:
         """Type 25 or 28. Empty places come last, since RTKLIB stops at the first."""
@@ -176,10 +184,24 @@ class SatelliteFrames:
 
     def _sendable(self, item: Item, planned: dict[int, Codes], held: HeldCodes, gps_s: int) -> list[Codes]:
         """New codes wait until no receiver can be using a UDREI too low for them. Until then the last are repeated."""
-        count, lowest = SATELLITES_PER_MESSAGE[item[0]], self.held.lowest_udreis(gps_s)
+        count = SATELLITES_PER_MESSAGE[item[0]]
         slots = [slot for slot in range(item[1] * count + 1, (item[1] + 1) * count + 1) if slot in planned]
-        is_covered = {slot: lowest[slot - 1] >= self._plan.udrei[slot - 1] for slot in slots}
+        is_covered = {slot: self.held.lowest_udrei(slot, gps_s) >= self._plan.udrei[slot - 1] for slot in slots}
         return [planned[s] if is_covered[s] else held.latest[s] for s in slots if is_covered[s] or s in held.latest]
+
+
+def _is_alert(held: int, udrei: int, is_revision: bool) -> bool:
+    """A small rise at a new epoch can wait for the next type 6: the bound that is held has not been belied."""
+    if udrei <= held:
+        return False
+    # Before it was rounded up, the new bound may have been just above the next lower one.
+    return bool(is_revision or udrei >= NO_APPROACH_UDREI or UDRE_SIGMA_M[udrei - 1] > SHARP_RISE * UDRE_SIGMA_M[held])
+
+
+@functools.lru_cache(maxsize=2)
+def _integrity_message(iodf: tuple[int, ...], udrei: tuple[int, ...]) -> Message:
+    unused = [NOT_MONITORED_UDREI] * (MASK_SLOTS - STREAM_SLOTS)
+    return Message.of(MessageType.INTEGRITY, iodf=list(iodf), udrei=[*udrei, *unused])
 
 
 def _fields(rows: list[Codes], first: int, after: int) -> list[int]:

@@ -31,6 +31,7 @@ _LONG_TERM_STEPS_M = np.array([ORBIT_STEP_M] * 3 + [-CLOCK_STEP_M])
 _LARGEST_ORBIT, _LARGEST_CLOCK, _LARGEST_PRC, _LARGEST_IODE = 255, 511, 2047, 255  # what the fields hold
 _FLOOR_M2 = (PRC_STEP_M / 2) ** 2 * np.eye(4)  # no code is truer than its step, and it keeps P from being singular
 _LARGEST_VARIANCE_M2 = 1e8
+_NEIGHBOURS = np.indices((3, 3, 3)).reshape(3, -1).T - 1
 
 
 @dataclass(frozen=True)
@@ -70,10 +71,8 @@ def plan_satellites(
     old_m, whose = old_m.reshape(-1, 4), np.tile(whose, 2)
     # The new long-term clock is chosen to need the same fast correction as the old ones, even of another ephemeris.
     common_m = _midranges((best_h[whose] * old_m).sum(1), whose, len(rows))
-    orbit = _codes(target_m[:, :3] / ORBIT_STEP_M, _LARGEST_ORBIT)
-    orbit_miss_m = (best_h[:, :3] * (orbit * ORBIT_STEP_M - target_m[:, :3])).sum(1)
-    clock = _codes((orbit_miss_m - target_m[:, 3] - common_m) / CLOCK_STEP_M, _LARGEST_CLOCK)
-    new = np.column_stack([slot, product.ephemerides.iode[rows], orbit, clock])
+    wanted_m = target_m + common_m[:, None] * [0, 0, 0, 1]
+    new = np.column_stack([slot, product.ephemerides.iode[rows], _long_term_codes(wanted_m, whitening, best_h)])
     miss_m = np.vstack([old_m, (new[:, 2:] * _LONG_TERM_STEPS_M - target_m)[may_name]])
     whose = np.append(whose, np.flatnonzero(may_name))
     prc = _codes(_midranges((best_h[whose] * miss_m).sum(1), whose, len(rows)) / PRC_STEP_M, _LARGEST_PRC)
@@ -102,7 +101,12 @@ def _sound_rows(product: SatelliteCorrections) -> IntArray:
     sound = (records.sat == table.sat) & (records.iode >= 0) & (records.iode <= _LARGEST_IODE)
     sound &= np.isfinite(table.orbit_m.sum(1) + table.clock_m)
     rows = rows[(sound & (abs(table.covariance_m2) < _LARGEST_VARIANCE_M2).all((1, 2)))[rows]]
-    return np.asarray(rows[np.linalg.eigvalsh(table.covariance_m2[rows])[:, 0] > -_FLOOR_M2[0, 0] / 100])
+    covariance_m2 = table.covariance_m2[rows] + _FLOOR_M2 / 100
+    try:
+        np.linalg.cholesky(covariance_m2)
+    except np.linalg.LinAlgError:
+        return np.asarray(rows[np.linalg.eigvalsh(covariance_m2)[:, 0] > 0])
+    return np.asarray(rows)
 
 
 def _of_slots(codes: IntArray, slot: IntArray) -> tuple[IntArray, IntArray]:
@@ -111,6 +115,15 @@ def _of_slots(codes: IntArray, slot: IntArray) -> tuple[IntArray, IntArray]:
     index[slot] = np.arange(len(slot))
     whose = index[codes[:, 0]]
     return codes[whose >= 0], whose[whose >= 0]
+
+
+def _long_term_codes(wanted_m: FloatArray, whitening: FloatArray, best_h: FloatArray) -> IntArray:
+    """The nearest as P measures it: a step of the poorly known orbit can make up for the clock's rounding."""
+    orbit = _codes(wanted_m[:, None, :3] / ORBIT_STEP_M + _NEIGHBOURS, _LARGEST_ORBIT)
+    orbit_miss_m = ((orbit * ORBIT_STEP_M - wanted_m[:, None, :3]) @ best_h[:, :3, None])[..., 0]
+    codes = np.dstack([orbit, _codes((orbit_miss_m - wanted_m[:, 3:]) / CLOCK_STEP_M, _LARGEST_CLOCK)])
+    white = (codes * _LONG_TERM_STEPS_M - wanted_m[:, None]) @ whitening.swapaxes(1, 2)
+    return np.asarray(codes[np.arange(len(codes)), (white**2).sum(2).argmin(1)])
 
 
 def _codes(steps: FloatArray, largest: int) -> IntArray:
