@@ -30,9 +30,9 @@ def build_app(wanted: str | None = None) -> typer.Typer:
     """The command with all its subcommands, or with only the wanted one, which starts sooner."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_options)
-    names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    names = [module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__)]
     for name in [wanted] if wanted in names else names:
-        app.command(name)(importlib.import_module(f"{commands.__name__}.{name}").command)
+        app.command(name)(importlib.import_module(f"{commands.__name__}.{name.replace('-', '_')}").command)
     return app
 
 

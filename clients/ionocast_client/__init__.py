@@ -6,6 +6,7 @@ from ionocast.user.interpolation import Outcome
 from ionocast_client.asynchronous import AsyncClient
 from ionocast_client.errors import NoGridError, RefusedError, ServiceError
 from ionocast_client.receiver import RayCorrections
+from ionocast_client.sbas import SbasClient
 from ionocast_client.synchronous import Client
 
 __all__ = [
@@ -17,5 +18,6 @@ __all__ = [
     "Outcome",
     "RayCorrections",
     "RefusedError",
+    "SbasClient",
     "ServiceError",
 ]

@@ -10,6 +10,7 @@ import time
 from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Self
 
 import httpx
@@ -17,10 +18,14 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus, WebSocketException
 
 from ionocast.errors import InputError
+from ionocast.formats.content import Content, FileKind
 from ionocast.formats.grid_binary import grid_from_bytes
 from ionocast.formats.grid_json import grid_from_json
+from ionocast.formats.satellites_json import satellites_from_json
+from ionocast.formats.sbas.logs import Stamped, parse_sbas_log
 from ionocast.formats.slant_json import slant_from_json
 from ionocast.model.slant import SlantGrid
+from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import Grid
 from ionocast_client.errors import NoGridError, RefusedError, ServiceError
 from ionocast_client.receiver import LastHeard, LocalCorrector, Moment
@@ -28,7 +33,7 @@ from ionocast_client.receiver import LastHeard, LocalCorrector, Moment
 KEPT_GRIDS = 2000  # for a reader of `updates` that is behind: a week's worth
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 10.0
 _ANSWER_S = 30.0
-_NONE_IN_FORCE = "not_in_history", "grid_expired", "no_grid_yet", "not_watched"
+_NONE_IN_FORCE = "not_in_history", "grid_expired", "no_grid_yet", "not_watched", "satellites_expired"
 _STREAM_SILENCE_S = 55.0  # two heartbeats at their slowest
 _log = logging.getLogger(__name__)
 
@@ -138,6 +143,38 @@ class AsyncClient(LocalCorrector):
                 self._raise_unless_absent(reply)
                 return None
             return self._fetched[1]
+
+    async def satellites_at(self, gps_s: float | None = None) -> SatelliteCorrections | None:
+        """The satellite corrections in force at a time, or now; None if there are none.
+
+        Ask again within 4 s for as long as you use those of the present: an alert could have come.
+
+        >>> error_m, sigma_m = (await client.satellites_at()).table.range_errors_m(sat, direction)
+        """
+        with self._failures_named():
+            reply = await self._http.get("v1/satellites", params={} if gps_s is None else {"at": repr(float(gps_s))})
+            if reply.status_code == 200:
+                return satellites_from_json(reply.json())
+            if b'"no_satellite_corrections"' not in reply.content:
+                self._raise_unless_absent(reply)
+            return None
+
+    async def sbas_frames(self, from_gps_s: float, to_gps_s: float) -> list[Stamped]:
+        """The messages of the complete SBAS stream whose frames have ended in a span of up to a day."""
+        with self._failures_named():
+            span = {"from": repr(float(from_gps_s)), "to": repr(float(to_gps_s))}
+            reply = await self._http.get("v1/stream.ems", params=span)
+            if reply.status_code != 200:
+                raise self._refusal(reply.status_code, reply.content)
+            return parse_sbas_log(Content(Path(self._name), FileKind.SBAS_LOG, reply.content))
+
+    async def history_span_gps_s(self) -> tuple[float, float]:
+        """From when to when the service can be asked for corrections."""
+        with self._failures_named():
+            reply = await self._http.get("v1/history")
+            if reply.status_code != 200:
+                raise self._refusal(reply.status_code, reply.content)
+            return float(reply.json()["from_gps_s"]), float(reply.json()["to_gps_s"])
 
     def _raise_unless_absent(self, reply: httpx.Response) -> None:
         """Raise a refusal, unless it only says that there is no grid for that time."""

@@ -152,12 +152,12 @@ class LocalCorrector(ABC):
         elevation_deg: Floats,
         frequency_hz: Floats = L1_HZ,
         *,
-        orbit_clock_sigma_m: float = ASSUMED_ORBIT_CLOCK_SIGMA_M,
+        orbit_clock_sigma_m: Floats = ASSUMED_ORBIT_CLOCK_SIGMA_M,
         satellites: Sequence[str] | None = None,
     ) -> Protection:
         """One row, for a weighted fix from just those satellites that have a bounded correction; NaN with under four.
 
-        The service gives no bound on orbits and clocks, so `orbit_clock_sigma_m` is an assumption. With more than
+        `orbit_clock_sigma_m` is an assumption, unless it is each ray's own from `satellites_at`. With more than
         one system, name the `satellites` (G05, E11): a clock for each system makes the levels larger.
         """
         sigma_uire_m = self.correct(lat_deg, lon_deg, azimuth_deg, elevation_deg, frequency_hz).sigma_uire_m

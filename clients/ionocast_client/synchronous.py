@@ -5,7 +5,9 @@ import threading
 from collections.abc import Awaitable, Callable, Iterator
 from typing import Self, TypeVar
 
+from ionocast.formats.sbas.logs import Stamped
 from ionocast.model.slant import SlantGrid
+from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import Grid
 from ionocast_client.asynchronous import AsyncClient
 from ionocast_client.receiver import LastHeard, LocalCorrector
@@ -74,6 +76,18 @@ class Client(LocalCorrector):
     def slant_at(self, gps_s: float) -> SlantGrid | None:
         """The slant outlet's state at a time, or None if the history has none."""
         return self._wait_for(lambda: self._inner.slant_at(gps_s))
+
+    def satellites_at(self, gps_s: float | None = None) -> SatelliteCorrections | None:
+        """The satellite corrections in force at a time, or now. See `AsyncClient.satellites_at`."""
+        return self._wait_for(lambda: self._inner.satellites_at(gps_s))
+
+    def sbas_frames(self, from_gps_s: float, to_gps_s: float) -> list[Stamped]:
+        """The messages of the complete SBAS stream whose frames have ended in a span of up to a day."""
+        return self._wait_for(lambda: self._inner.sbas_frames(from_gps_s, to_gps_s))
+
+    def history_span_gps_s(self) -> tuple[float, float]:
+        """From when to when the service can be asked for corrections."""
+        return self._wait_for(self._inner.history_span_gps_s)
 
     def wait(self, timeout_s: float | None = None) -> Grid:
         """The grid in force, as soon as there is one. Raises NoGridError if there is still none after `timeout_s`."""

@@ -43,6 +43,7 @@ class GridCache:
         self._watched_until_s, self._watched_gps_s = -math.inf, -math.inf
         self._highest: Grid | None = None  # of all that this process has seen, the grid that nothing supersedes
         self._is_behind = False
+        self.watched_satellites: tuple[float, ...] = 0, 0, 0  # the clock's run, and the highest ID that it has watched
         self._unreachable = False
         self._looked = asyncio.Event()
         self._watchers: set[asyncio.Event] = set()
@@ -52,6 +53,16 @@ class GridCache:
     def latest(self) -> Grid | None:
         """The newest grid seen, even if it has timed out. For status reports, never for corrections."""
         return self._recent[-1].grid if self._recent else None
+
+    @property
+    def clock(self) -> Clock | None:
+        """The service clock as last read; None until Redis has first answered."""
+        return self._clock
+
+    @property
+    def is_served(self) -> bool:
+        """Whether there is a grid that may be used, by the last look at Redis."""
+        return self._refusal_reason() is None
 
     @property
     def source(self) -> Source:
@@ -241,6 +252,9 @@ class GridCache:
         self._is_behind = has_gone_back or lacks_watched
         self._watched_until_s = asked_s + head.watched_for_s if watch else -math.inf
         self._watched_gps_s = watch.gps_s if watch else -math.inf
+        reported = head.clock.run, *(watch.satellites if watch else (0, 0))
+        is_same_run = head.clock.run == self.watched_satellites[0]
+        self.watched_satellites = max(self.watched_satellites, reported) if is_same_run else reported
 
     def _require_watch(self) -> None:
         if self._is_behind:

@@ -13,12 +13,16 @@ from functools import partial
 import uvicorn
 
 from ionocast.config.loader import Config
+from ionocast.formats.rtcm.msm4 import compile_msm4
 from ionocast.model.local_structure import compile_local_structure
 from ionocast.store import Heartbeat, StoreError, open_store, worker_name
 from ionocast.user.interpolation import compile_interpolation
 from ionocast_service.app import create_app
 from ionocast_service.guards.connections import BACKLOG, limited_protocols, listen
 from ionocast_service.service import Service
+from ionocast_service.streaming.sbas_mount import SBAS_MOUNT, feeding_sbas_mount
+from ionocast_service.streaming.sisnet_server import SisnetServer
+from ionocast_service.streaming.virtual_mounts import VIRTUAL_MOUNTS, VirtualMounts
 from ionocast_service.streaming.vtec_mounts import VtecCaster
 
 _HEARTBEAT_S = 5
@@ -62,15 +66,20 @@ async def _serve(config: Config, listener: socket.socket, on_step: Callable[[], 
         stack.push_async_callback(_leave, service, name)
         works: list[Callable[[], Coroutine[None, None, None]]] = [
             service.grids.follow,
+            service.frames.follow,
             partial(_report, service, name, on_step),
             partial(asyncio.to_thread, compile_interpolation),
             partial(asyncio.to_thread, compile_local_structure),
         ]
         if service.settings.caster_port is not None:
-            caster, host = VtecCaster(service), service.settings.host
+            caster, host = VtecCaster(service, [*VIRTUAL_MOUNTS, SBAS_MOUNT]), service.settings.host
             port = await stack.enter_async_context(caster.listening(host, service.settings.caster_port))
-            works.append(caster.follow)
+            works += [caster.follow, VirtualMounts(service, caster).follow, partial(asyncio.to_thread, compile_msm4)]
+            stack.enter_context(feeding_sbas_mount(service, caster))
             _log.info("NTRIP caster is listening", extra={"url": _url("ntrip", host, port)})
+        if (sisnet_port := service.settings.sisnet_port) is not None:
+            port = await stack.enter_async_context(SisnetServer(service).listening(service.settings.host, sisnet_port))
+            _log.info("SISNeT server is listening", extra={"url": _url("tcp", service.settings.host, port)})
         tasks = await stack.enter_async_context(asyncio.TaskGroup())  # if one of them fails, the process ends
         for work in works:
             stack.push_async_callback(_end, tasks.create_task(work()))
@@ -124,7 +133,11 @@ async def _report(service: Service, name: str, on_step: Callable[[], None]) -> N
             name,
             "api",
             counters={"requests": counters.replies.total(), "refused_requests": refused},
-            gauges={"subscribers": counters.subscribers, "caster_clients": counters.caster_clients},
+            gauges={
+                "subscribers": counters.subscribers,
+                "caster_clients": counters.caster_clients,
+                "rovers": counters.rovers,
+            },
         )
         with contextlib.suppress(StoreError):  # the cache logs an outage
             await service.store.workers.beat(heartbeat)

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 
 from ionocast.config.loader import Config
 from ionocast.store import Store
+from ionocast_service.frame_relay import FrameRelay
 from ionocast_service.grid_cache import GridCache
 from ionocast_service.guards.access import Allowances, ApiKeys
+from ionocast_service.satellite_cache import SatelliteCache
 
 
 @dataclass
@@ -17,6 +19,7 @@ class Counters:
     subscribers: int = 0
     caster_clients: int = 0
     replies: Counter[int] = field(default_factory=Counter)  # by status code
+    rovers: int = 0
 
 
 class Service:
@@ -27,6 +30,8 @@ class Service:
         self.settings = config.service
         self.store = store
         self.grids = GridCache(store)
+        self.satellites = SatelliteCache(store, self.grids)
+        self.frames = FrameRelay(store, self.grids, 3600 * config.store.history_hours)
         self.keys = ApiKeys(self.settings)
         self.allowances = Allowances(self.settings.limits)
         self.counters = Counters()

@@ -8,6 +8,8 @@ import typer
 from ionocast_cli.options import DateOption, ObservationsArgument, OrbitsOption, UntilOption
 from ionocast_cli.roles import ConfigOption
 
+_NAMED_STATIONS = 20
+
 
 def command(
     observations: ObservationsArgument,
@@ -46,3 +48,12 @@ def command(
             progress=progress,
         )
     print(f"Wrote {run.updates} grids from {len(run.stations)} stations to {out}")
+    if frame := run.report()["frame"]:
+        doubtful = run.doubtful_markers()
+        for survey in doubtful[:_NAMED_STATIONS]:
+            print("".join(letter if letter.isprintable() else "?" for letter in str(survey)))
+        if len(doubtful) > _NAMED_STATIONS:
+            print(f"{len(doubtful) - _NAMED_STATIONS} more are under `surveys` in report.json")
+        print(f"The satellites are corrected. The frame of a user's position is {frame}")
+    else:
+        print("No satellite is corrected: that needs broadcast navigation among --orbits, and the default method")

@@ -18,7 +18,7 @@ from ionocast.config.ingest import IngestSettings
 from ionocast.config.pipeline import PipelineSettings
 from ionocast.config.runtime import EstimatorSettings, LogSettings, StoreSettings
 from ionocast.config.section import Section
-from ionocast.config.service import ServiceSettings
+from ionocast.config.service import SbasSettings, ServiceSettings
 from ionocast.errors import InputError
 
 _PREFIX = "IONOCAST_"
@@ -36,6 +36,7 @@ class Config(Section):
     store: StoreSettings = StoreSettings()
     service: ServiceSettings = ServiceSettings()
     log: LogSettings = LogSettings()
+    sbas: SbasSettings = SbasSettings()
 
     @field_validator("pipeline")
     @classmethod

@@ -1,4 +1,4 @@
-"""Settings of the HTTP API and the NTRIP caster."""
+"""Settings of the HTTP API, the NTRIP caster and the SBAS stream."""
 
 import re
 from typing import Annotated, Self
@@ -63,7 +63,9 @@ class ServiceSettings(Section):
     port: _Port = 8000
     """Port of the API; 0 takes any free one."""
     caster_port: _Port | None = None
-    """Port of the NTRIP caster for VTEC messages, usually 2101. Unset, there is no caster."""
+    """Port of the NTRIP caster, usually 2101. Unset, there is no caster."""
+    sisnet_port: _Port | None = None
+    """Port of the SISNeT server, such as 7777. Unset, there is none."""
     api_keys: _Keys = ()
     """Keys that give corrections. With none, corrections need no key."""
     operator_keys: _Keys = ()
@@ -84,4 +86,15 @@ class ServiceSettings(Section):
             raise ValueError("a key is in both api_keys and operator_keys: give each key one role")
         if self.port and self.port == self.caster_port:
             raise ValueError("port and caster_port must differ")
+        if self.sisnet_port and self.sisnet_port in (self.port, self.caster_port):
+            raise ValueError("sisnet_port must differ from port and caster_port")
         return self
+
+
+class SbasSettings(Section):
+    """The complete SBAS stream. It is for networks, and must not be transmitted by radio."""
+
+    prn: int = Field(120, ge=120, le=158)
+    """The satellite that the stream says it comes from. Choose one that your users do not hear from the sky."""
+    test_mode: bool = False
+    """Send type 0 in place of type 2, so that receivers for safety of life ignore the stream."""

@@ -1,26 +1,37 @@
 """A run's products as a folder of standard files."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
+from ionocast.config.service import SbasSettings
 from ionocast.files.satellite_log import SATELLITE_FILE, satellite_record
 from ionocast.files.slant_log import SLANT_FILE, slant_record
 from ionocast.files.writing import drafting
 from ionocast.formats.bias_files import bias_sinex_text
 from ionocast.formats.ionex_writer import ionex_lines
 from ionocast.formats.rtcm.vtec import vtec_frame
-from ionocast.formats.sbas.logs import ems_text, sbs_text, stamped_messages
+from ionocast.formats.sbas.broadcast import mask_problem
+from ionocast.formats.sbas.logs import ems_text, sbs_text, stamped_messages, stream_ems_text
+from ionocast.formats.sbas.stream import STREAM_FILE, StreamRecorder
 from ionocast.formats.tec_maps import tec_map_lines
 from ionocast.model.slant import SlantGrid, SlantModel
 from ionocast.products import Product, Update
 from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
 
+_log = logging.getLogger(__name__)
 
-def write_products(folder: Path, products: Iterable[Product], extras: Callable[[], Mapping[str, bytes]] = dict) -> int:
-    """Write messages.ems and .sbs, vtec.rtcm3, slant.bin, maps.inx, tec.inx and biases.bia; return the updates' count.
+
+def write_products(
+    folder: Path,
+    products: Iterable[Product],
+    extras: Callable[[], Mapping[str, bytes]] = dict,
+    sbas: SbasSettings | None = None,
+) -> int:
+    """Write the files that docs/formats.md lists, and return the count of updates. stream.ems needs `sbas`.
 
     `extras` gives further files once the products have ended. Earlier files are replaced only when all are whole.
     """
@@ -30,7 +41,9 @@ def write_products(folder: Path, products: Iterable[Product], extras: Callable[[
         if not isinstance(first := next(products, None), Update):
             return 0
         with drafting() as draft_of:
-            updates = _write(lambda name: draft_of(folder / name), first, products)
+            products = itertools.chain([first], products)
+            streamed = _streamed(draft_of(folder / STREAM_FILE), products, sbas) if sbas else products
+            updates = _write(lambda name: draft_of(folder / name), first, streamed)
             for name, data in extras().items():
                 draft_of(folder / name).write_bytes(data)
         return updates
@@ -38,7 +51,24 @@ def write_products(folder: Path, products: Iterable[Product], extras: Callable[[
         raise OSError(error.errno, f"{error.strerror}. Earlier products there are unharmed", str(folder)) from error
 
 
-def _write(draft_of: Callable[[str], Path], first: Update, later: Iterable[Product]) -> int:
+def _streamed(path: Path, products: Iterable[Product], sbas: SbasSettings) -> Iterator[Product]:
+    """The same products, each once the frames before it have been written."""
+    recorder, iodi = StreamRecorder(sbas.prn, sbas.test_mode), None
+    with path.open("w", encoding="ascii") as file:
+        for product in products:
+            if (
+                isinstance(product, Update)
+                and iodi != (iodi := product.grid.iodi)
+                and (problem := mask_problem(product.grid.band))
+            ):
+                _log.warning("%s", problem)
+            frames = recorder.feed(product.grid if isinstance(product, Update) else product)
+            file.write(stream_ems_text(frames, sbas.prn))
+            yield product
+        file.write(stream_ems_text(recorder.finish(), sbas.prn))
+
+
+def _write(draft_of: Callable[[str], Path], first: Update, products: Iterable[Product]) -> int:
     grids: dict[float, Grid] = {}  # each with the highest bounds that it came to have
     models: dict[float, SlantModel | None] = {}
     last = first
@@ -47,7 +77,7 @@ def _write(draft_of: Callable[[str], Path], first: Update, later: Iterable[Produ
             stack.enter_context(draft_of(name).open("wb"))
             for name in ("messages.ems", "messages.sbs", "vtec.rtcm3", SLANT_FILE, SATELLITE_FILE)
         )
-        for product in itertools.chain([first], later):
+        for product in products:
             if isinstance(product, SatelliteCorrections):
                 satellites.write(satellite_record(product))
                 continue

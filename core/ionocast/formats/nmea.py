@@ -59,6 +59,15 @@ def is_nmea(head: bytes) -> bool:
     return any(_parse(line) is not None for line in head.splitlines())
 
 
+def gga_place(sentence: bytes) -> tuple[float, float, float] | None:
+    """Latitude, longitude and height above the ellipsoid; None without a position. A missing height counts as 0."""
+    gga = _parse(sentence)
+    lat_deg, lon_deg, altitude_m, geoid_m = (_number(gga, name) for name in ("lat", "lon", "alt", "sep"))
+    if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 180 and (lat_deg or lon_deg)):
+        return None
+    return lat_deg, lon_deg, sum(one for one in (altitude_m, geoid_m) if math.isfinite(one))
+
+
 def read_epochs(lines: Iterable[bytes]) -> Iterator[Epoch]:
     """Every line, in epochs. Lines that are damaged or of another kind are carried along unread."""
     moment: datetime | None = None

@@ -15,9 +15,10 @@ from ionocast.gnss.troposphere import mops_mapping
 from ionocast.satellites.links import Ranges
 
 FEWEST_STATIONS = 2
-PHASE_STEP_M = 0.2  # in an epoch: a sound clock moves by up to 0.1 m, and a ramp of 1 cm/s by 0.3 m
+PHASE_STEP_M = 0.25  # in an epoch: the noisiest GPS clock of 2020 moves by 0.2 m, and a ramp of 1 cm/s by 0.3 m
 CODE_STEP_M = 1.5  # at the zenith
 LARGEST_RANGE_M, LARGEST_ORBIT_M = 7.0, 12.0  # corrections several times what a sound broadcast needs
+DRIFT_SIGMAS = 6.5  # no sound satellite passed 5.7 in a day over South America
 LASTING_STEP_M = 1.0
 HOLD_S = 300.0
 _EDGE_OF_EARTH = 0.24  # the most that a range takes of an orbit's error along or across the track
@@ -62,15 +63,22 @@ class SatelliteFaults:
 
 def steps_m(ranges: Ranges) -> FloatArray:
     """The size of each range's step since the last epoch if noise cannot explain it, else 0; NaN if unknown."""
-    growth = np.sqrt(mops_mapping(ranges.elevation_deg))
+    limit_m = CODE_STEP_M * mops_mapping(ranges.elevation_deg)
     phase_m, code_m = abs(ranges.phase_step_m), abs(ranges.code_step_m)
-    return np.asarray(np.fmax(phase_m * (phase_m > PHASE_STEP_M), code_m * (code_m > CODE_STEP_M * growth**2)))
+    return np.asarray(np.fmax(phase_m * (phase_m > PHASE_STEP_M), code_m * (code_m > limit_m)))
 
 
-def confirmed(sat: IntArray, is_wrong: BoolArray) -> IntArray:
+def confirmed(sat: IntArray, is_wrong: BoolArray, fewest: int = FEWEST_STATIONS) -> IntArray:
     """The satellites that enough stations, and at least half of those that can tell, find wrong."""
     wrong, all_told = (np.bincount(rows, minlength=SATELLITE_SLOTS) for rows in (sat[is_wrong], sat))
-    return np.flatnonzero((wrong >= FEWEST_STATIONS) & (2 * wrong >= all_told))
+    return np.flatnonzero((wrong >= fewest) & (2 * wrong >= all_told))
+
+
+def manoeuvring(ranges: Ranges, has_stepped: BoolArray, drift: FloatArray) -> IntArray:
+    """The satellites that move across the stations' lines of sight: at once, or by `NetworkEstimate.drift`."""
+    known = np.isfinite(ranges.phase_step_m)
+    at_once = confirmed(ranges.sat[known], has_stepped[known], FEWEST_STATIONS + 1)  # of two, one may have slipped
+    return np.union1d(at_once, np.flatnonzero(abs(drift).max(1) > DRIFT_SIGMAS))
 
 
 def is_implausible(error_m: FloatArray, position_m: FloatArray) -> BoolArray:

@@ -8,6 +8,7 @@ from typing import Any
 import orjson
 
 from ionocast.config.loader import load_config
+from ionocast.config.service import SbasSettings
 from ionocast.errors import InputError
 from ionocast.files.markers import read_markers
 from ionocast.files.opening import AnyPath, AnyPaths
@@ -21,6 +22,7 @@ from ionocast.monitoring.run_report import REPORT_FILE, RunReport
 from ionocast.offline import all_products, station_steps
 from ionocast.pipeline import Pipeline
 from ionocast.products import Product, Update
+from ionocast.satellites.survey import MarkerState, StationSurvey
 
 OnProgress = Callable[[float, float], None]
 """Told the GPS time that a run has reached, and the share of it that is done."""
@@ -40,6 +42,11 @@ class ProcessedRun:
     def report(self) -> dict[str, Any]:
         """The figures in report.json."""
         return dict(orjson.loads((self.folder / REPORT_FILE).read_bytes()))
+
+    def doubtful_markers(self) -> list[StationSurvey]:
+        """The stations whose surveyed marker is missing, or disagrees with their own data."""
+        surveys = [StationSurvey(**one) for one in self.report()["surveys"]]
+        return sorted((one for one in surveys if one.marker != MarkerState.AGREES), key=lambda one: one.marker)
 
 
 def process(
@@ -77,7 +84,7 @@ def process(
         pipeline.use_priors(read_biases(bias_paths))
     if marker_paths := stations or loaded.estimator.stations:
         pipeline.use_markers(read_markers(marker_paths))
-    return write_run(pipeline, found, as_orbits(orbits, day), Path(out), until_gps_s, progress)
+    return write_run(pipeline, found, as_orbits(orbits, day), Path(out), until_gps_s, progress, loaded.sbas)
 
 
 def write_run(
@@ -87,6 +94,7 @@ def write_run(
     out: Path,
     until_gps_s: float | None,
     progress: OnProgress | None = None,
+    sbas: SbasSettings | None = None,
 ) -> ProcessedRun:
     """Write every product of the stations' files into a folder."""
     if all(one.station.name in pipeline.settings.monitors for one in stations):
@@ -106,6 +114,6 @@ def write_run(
             report.add(product)
             yield product
 
-    if not (updates := write_products(out, reported(), report.files)):
+    if not (updates := write_products(out, reported(), report.files, sbas or SbasSettings())):
         raise InputError("no grid was made: the reference stations' rays do not reach a multiple of five minutes")
     return ProcessedRun(out, updates, [one.station.name for one in stations])

@@ -9,11 +9,13 @@ from ionocast.config.pipeline import PipelineSettings
 from ionocast.gnss.orbits import Orbits
 from ionocast.monitoring.availability import Availability
 from ionocast.monitoring.events import events_of
+from ionocast.monitoring.position_tally import PositionTally
 from ionocast.monitoring.scene import scene
 from ionocast.monitoring.summary import Json, Period, describe, summarise
 from ionocast.monitoring.tally import Tally
 from ionocast.products import Alert, Event, Product, Update
 from ionocast.satellites.corrections import SatelliteCorrections
+from ionocast.sbas.grid import Status
 
 FORMAT_VERSION = 1
 REPORT_FILE, PLOTS_FILE = "report.json", "plots.json"
@@ -37,10 +39,13 @@ class RunReport:
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
         self._event_counts: Counter[str] = Counter()
         self._slips: Counter[str] = Counter()
+        self._positions = PositionTally()
+        self._satellite_epochs: Counter[int] = Counter()  # by status
 
     def add(self, product: Product) -> None:
         """Count a product."""
         if isinstance(product, SatelliteCorrections):
+            self._satellite_epochs.update(product.table.status.tolist())
             return
         events = events_of(product)
         self._events += events
@@ -52,7 +57,9 @@ class RunReport:
         self._slant_period = Period.join([*filter(None, [self._slant_period]), Period.of(product, slant=True)])
         self._add_scene(product)
         if self._updates % _AVAILABILITY_EVERY == 0:
-            self._availability.add(grid, self._orbits, grid.gps_s)
+            self._availability.add(grid, self._orbits, grid.gps_s, product.satellites)
+        if product.position_scores:
+            self._positions.add(product.position_scores)
         self._slips.update({station.name: station.slips for station in product.stations})
         self._points += len(grid.givei)
         self._usable_points += int(grid.usable.sum())
@@ -72,6 +79,10 @@ class RunReport:
             "integrity": integrity,
             "slant_integrity": describe([self._slant_period.tally] if self._slant_period else []),
             "stations": self._stations(),
+            "satellite_epochs": {one.name.lower(): self._satellite_epochs[one] for one in Status},
+            "frame": self._last.satellites.frame if self._last and self._last.satellites else None,
+            "surveys": [asdict(one) for one in self._last.surveys] if self._last else [],
+            "positions": self._positions.describe(),
             "event_counts": dict(self._event_counts),
             "events": [asdict(event) for event in reversed(self._events)],
         }

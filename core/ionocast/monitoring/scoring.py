@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocast.arrays import Columns, FloatArray, IntArray
+from ionocast.arrays import Columns, FloatArray, Floats, IntArray
 from ionocast.integrity.monitor import Checks
 from ionocast.network.roster import Member
 from ionocast.network.samples import Samples
@@ -48,9 +48,10 @@ def scored_rays(samples: Samples, checks: Checks, grid: Grid, slant: bool = Fals
     return rays[np.isfinite(error_m + sigma_m) & settled & (samples.elevation_deg >= SCORED_ELEVATION_DEG)]
 
 
-def scores(rays: ScoredRays, members: list[Member], from_monitors: bool, orbit_clock_sigma_m: float) -> Scores:
-    """The rays' residuals, and what they do to each station's height at each epoch."""
-    rays = rays[np.lexsort((rays.sat, rays.station, rays.gps_s))]
+def scores(rays: ScoredRays, members: list[Member], from_monitors: bool, orbit_clock_sigma_m: Floats) -> Scores:
+    """The rays' residuals, and what they do to each station's height at each epoch, where their sigma is known."""
+    order = np.lexsort((rays.sat, rays.station, rays.gps_s))
+    rays, orbit_clock_sigma_m = rays[order], np.broadcast_to(orbit_clock_sigma_m, len(rays))[order]
     numbers = [member.number for member in members]
     station = np.array([member.name for member in members], str)[np.searchsorted(numbers, rays.station)]
     residuals = Residuals(rays.gps_s, station, rays.sat.astype(np.int16), rays.error_m, rays.sigma_m, rays.obliquity)

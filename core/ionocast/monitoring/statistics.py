@@ -12,14 +12,14 @@ from ionocast.gnss.time import DAY_S, WEEK_S
 from ionocast.monitoring.events import events_of
 from ionocast.monitoring.summary import Period
 from ionocast.packing import pack, unpack
-from ionocast.products import Alert, Event, Update
+from ionocast.products import Alert, Event, PositionScores, Update
 from ionocast.store import Sample, Store
 
 _HOUR_S = 3600
 # Each update is kept for a day, and each hour for a week. An hour is filed under its end.
 _UPDATES, _HOURS = "integrity", "integrity-hours"
 _SLANT = "slant-"  # before either name, for that outlet
-_EVENTS, _ALERTS = "events", "alerts"
+_EVENTS, _ALERTS, _POSITIONS = "events", "alerts", "positions"
 _Record = TypeVar("_Record")
 _log = logging.getLogger(__name__)
 
@@ -52,6 +52,8 @@ async def samples(store: Store, product: Update | Alert) -> list[Sample]:
         return [Sample(_ALERTS, product.gps_s + 1e-4 * product.grid.revision, pack(StoredEvents(events)), WEEK_S)]
     gps_s, hour_gps_s = product.grid.gps_s, _end_of_hour(product.grid.gps_s)
     written = [Sample(_EVENTS, gps_s, pack(StoredEvents(events)), WEEK_S)] if events else []
+    if product.position_scores:
+        written.append(Sample(_POSITIONS, gps_s, pack(product.position_scores), DAY_S))
     for slant in (False, True):
         period, prefix = Period.of(product, slant), _SLANT * slant
         written.append(Sample(prefix + _UPDATES, gps_s, pack(period), DAY_S))
@@ -67,6 +69,11 @@ async def read_periods(store: Store, window: Window, now_gps_s: float, slant: bo
     # With no upper end: a replay's clock can be a moment behind its newest update
     from_gps_s = math.floor(end_gps_s - window.span_s) + 1
     return _sound(Period, await store.series.between(_SLANT * slant + series, from_gps_s, math.inf))
+
+
+async def read_positions(store: Store, from_gps_s: float) -> list[PositionScores]:
+    """The monitors' positions in the updates since a time, at most a day ago."""
+    return _sound(PositionScores, await store.series.between(_POSITIONS, math.floor(from_gps_s) + 1, math.inf))
 
 
 async def read_events(store: Store, window: Window, now_gps_s: float) -> list[Event]:

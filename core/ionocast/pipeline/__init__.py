@@ -33,7 +33,7 @@ from ionocast.pipeline.satellites import SatelliteWatch
 from ionocast.pipeline.state import PipelineState
 from ionocast.pipeline.surveying import Surveyor
 from ionocast.pipeline.watch import FRESH_S, GridWatch
-from ionocast.products import Alert, Event, PiercePoints, PositionScores, Product, Update
+from ionocast.products import Alert, Event, PiercePoints, PositionScores, Product, Scores, Update
 from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
 from ionocast.sbas.points import select_points
@@ -96,6 +96,11 @@ class Pipeline:
     def grid(self) -> Grid | None:
         """The newest grid, with its alerts, if this pipeline can check rays against it."""
         return self._state.grid if self._state.estimator else None
+
+    @property
+    def satellites(self) -> SatelliteCorrections | None:
+        """The newest satellite corrections, with their alerts."""
+        return self._state.satellites.latest
 
     def assume_storm(self) -> None:
         """Begin in a storm, as after a cold start in the middle of one."""
@@ -182,8 +187,7 @@ class Pipeline:
         state.jump_evidence.follow(interval)
         state.estimator = estimator = state.estimator or Estimator.cold(self.settings.model, gps_s)
         events += self._renew(estimator, newest[belongs_to(newest.station, (m for m in members if not m.fault))], gps_s)
-        scoring = members, bool(self.settings.monitors), self.settings.orbit_clock_sigma_m
-        grid_scores, slant_scores = (scores(rays, *scoring) for rays in (state.scored, state.slant_scored))
+        grid_scores, slant_scores = (self._scores(rays, members) for rays in (state.scored, state.slant_scored))
         state.gps_s, state.scored, state.slant_scored = gps_s, ScoredRays.empty(), ScoredRays.empty()
 
         area, blank = self._blank_grid(gps_s)
@@ -220,10 +224,15 @@ class Pipeline:
             surveys=surveys,
             position_scores=PositionScores.join(satellites.scores) if satellites.scores else None,
         )
-        satellites.events, satellites.scores = [], []
+        satellites.events, satellites.scores, satellites.sigmas_m = [], [], {}
         for member in members:
             member.slips = 0
         return update
+
+    def _scores(self, rays: ScoredRays, members: list[Member]) -> Scores:
+        is_bounded = self._state.satellites.latest is not None
+        sigma_m = self._satellites.sigmas_m(rays.sat, rays.gps_s) if is_bounded else self.settings.orbit_clock_sigma_m
+        return scores(rays, members, bool(self.settings.monitors), sigma_m)
 
     def _collect(self, gps_s: float) -> Samples:
         """Take the interval's rays out of the inbox, and note where and when each station was last seen."""

@@ -33,7 +33,7 @@ from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid, Status
 from ionocast.tec.rays import EPOCH_S, StationRays
 
 _SETTLED_SAMPLES = 3  # of an arc, before it counts as watching
-_CALIBRATION_INFLATION = 1.0
+_UNHEALTHY = "its broadcast says that it is unhealthy"
 
 
 class SatelliteWatch:
@@ -61,7 +61,16 @@ class SatelliteWatch:
             rows = np.flatnonzero(samples.gps_s == gps_s)
             own.latest = self._epoch(gps_s, samples[rows], calibrated[rows], grid)
             own.gps_s, self._steps_m = gps_s, {}
+            own.sigmas_m[f"{gps_s:.0f}"] = np.array([own.latest.table.sat, own.latest.table.sigma_m])
             yield own.latest
+
+    def sigmas_m(self, sat: IntArray, gps_s: FloatArray) -> FloatArray:
+        """Each satellite's sigma at an epoch since the last update, for the worst place; NaN where it had none."""
+        sigma_m = np.full(len(sat), np.nan)
+        for epoch, (sats, own_m) in self._own.sigmas_m.items():
+            rows = gps_s == float(epoch)
+            sigma_m[rows] = np.append(own_m, np.nan)[find_keys(sats, sat[rows])]
+        return sigma_m
 
     def check(self, batches: Iterable[StationRays], gps_s: float) -> SatelliteCorrections | None:
         """Look for steps in rays later than the last epoch, and at what the satellites have broadcast since."""
@@ -70,7 +79,9 @@ class SatelliteWatch:
             return None
         for batch in batches:
             arrived.add(batch, latest.gps_s)
-        samples = arrived.samples([m for m in self._state.roster.numbered if m.feeds], -np.inf, np.inf).newest()
+        samples = arrived.samples(
+            [m for m in self._state.roster.numbered if m.feeds], -np.inf, latest.gps_s + 2 * EPOCH_S
+        ).newest()
         if len(samples := samples[self._measurable(samples)]):
             ranges = self._measured(samples, latest.gps_s, keep=False)
             ranges = ranges[self._network.survey.is_known[ranges.station]]
@@ -80,7 +91,9 @@ class SatelliteWatch:
         table = self._with_faults(latest.table)
         if np.array_equal(table.status, latest.table.status):
             return None
-        self._own.latest = replace(latest, table=table, revision=latest.revision + 1, alert_gps_s=gps_s)
+        # An epoch closes late, but in the history an alert lies between its epoch and the next
+        alert_gps_s = min(max(float(round(gps_s)), latest.since_gps_s), latest.gps_s + EPOCH_S - 1)
+        self._own.latest = replace(latest, table=table, revision=latest.revision + 1, alert_gps_s=alert_gps_s)
         return self._own.latest
 
     def _epoch(self, gps_s: float, samples: Samples, calibrated: FloatArray, grid: Grid) -> SatelliteCorrections:
@@ -97,7 +110,7 @@ class SatelliteWatch:
         codes = replace(
             ranges,
             code_m=ranges.code_m - ranges.m_per_tecu * stec_tecu,
-            code_variance_m2=ranges.code_variance_m2 + _CALIBRATION_INFLATION * ranges.m_per_tecu**2 * variance_tecu2,
+            code_variance_m2=ranges.code_variance_m2 + ranges.m_per_tecu**2 * variance_tecu2,
         )
 
         feeding = np.array([member.number for member in state.roster.numbered if member.feeds], int)
@@ -107,8 +120,13 @@ class SatelliteWatch:
         live = np.unique(heard // SATELLITE_SLOTS)
         network.choose_core(live[network.survey.is_placed[live]], np.isfinite(network.survey.sound(marker_m)[:, 0]))
         tracked = issues[np.isin(issues.sat, heard % SATELLITE_SLOTS)]
-        network.follow_phases(ranges, np.setdiff1d(tracked.sat, own.faults.sats), gps_s)
-        solved = self._solved(codes[codes.is_first_signal & np.isfinite(codes.code_m)], marker_m, gps_s)
+        for sat in tracked.sat[~tracked.healthy].tolist():
+            self._fault(sat, _UNHEALTHY, gps_s)
+        followed, has_stepped = network.follow_phases(ranges, np.setdiff1d(tracked.sat, own.faults.sats), gps_s)
+        for sat in faults.manoeuvring(followed, has_stepped, network.drift).tolist():
+            self._fault(sat, "it is leaving its broadcast orbit", gps_s, issues)
+        is_sound = ~np.isin(codes.link, followed.link[has_stepped]) & ~np.isin(codes.sat, own.faults.sats)
+        solved = self._solved(codes[is_sound & codes.is_first_signal & np.isfinite(codes.code_m)], marker_m, gps_s)
 
         table = self._table(tracked, solved, grid)
         product = SatelliteCorrections(
@@ -159,7 +177,7 @@ class SatelliteWatch:
         if latest is None:
             return newest
         for sat in np.intersect1d(newest.sat[~newest.healthy], latest.table.sat).tolist():
-            self._fault(sat, "its broadcast says that it is unhealthy", gps_s)
+            self._fault(sat, _UNHEALTHY, gps_s)
         row = find_keys(newest.sat, latest.table.sat)
         rows = np.flatnonzero((row != ABSENT) & latest.table.usable)
         rows = rows[newest.sent_gps_s[row[rows]] != latest.ephemerides.sent_gps_s[rows]]
@@ -173,14 +191,9 @@ class SatelliteWatch:
     def _solved(self, codes: Ranges, marker_m: FloatArray, gps_s: float) -> tuple[Solution, Ranges] | None:
         """The estimate, once it holds no satellite that its own result shows to be faulty."""
         network = self._network
-        network.phases.keep(
-            np.intersect1d(network.phases.owners(Unknown.SATELLITE), network.issues.sat[network.issues.healthy]),
-            network.core,
-            network.phases.owners(Unknown.AMBIGUITY),
-        )
         while solved := network.solve(codes, marker_m):
             solution, used = solved
-            position_m = states_m(network.issues[network.issues.sat.searchsorted(solution.sat)], gps_s)[:, :3]
+            position_m = network.position_m[solution.sat]
             watched = np.bincount(used.sat, minlength=SATELLITE_SLOTS)[solution.sat] >= faults.FEWEST_STATIONS
             too_far = solution.sat[watched & faults.is_implausible(solution.satellite_m, position_m)]
             misfits = faults.confirmed(used.sat, solution.is_outlier)
@@ -202,7 +215,7 @@ class SatelliteWatch:
         used = used[~solution.is_outlier & (used.samples >= _SETTLED_SAMPLES)]
         rows = tracked.sat.searchsorted(solution.sat)
         table.stations[rows] = stations = np.bincount(used.sat, minlength=SATELLITE_SLOTS)[solution.sat]
-        position_m = states_m(tracked[rows], self._network.phases.gps_s)[:, :3]
+        position_m = self._network.position_m[solution.sat]
         toward_m = position_m - solution.place_m.mean(0)
         share = (system_of(solution.sat)[:, None] == system_of(solution.sat)) * (stations**2 + 1e-6)
         covariance_m2 = bounds.bounding_covariances_m2(

@@ -36,7 +36,8 @@ class SatelliteState:
     latest: SatelliteCorrections | None = None
     stated: dict[str, FloatArray] = field(default_factory=dict)  # number, position and antenna as each survey began
     reported: dict[str, MarkerState] = field(default_factory=dict)
-    events: list[Event] = field(default_factory=list)  # these two since the last update
+    events: list[Event] = field(default_factory=list)  # these three since the last update
+    sigmas_m: dict[str, FloatArray] = field(default_factory=dict)  # by epoch, two rows: satellites and their sigmas
     scores: list[PositionScores] = field(default_factory=list)
 
 

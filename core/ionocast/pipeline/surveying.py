@@ -89,7 +89,9 @@ class Surveyor:
             if np.isnan(marker_m[0]):
                 state, offset_m = MarkerState.MISSING, frame @ (own_m - member.position_m)
                 offset_m += np.multiply(member.antenna_enu_m, member.is_antenna)
-            one = StationSurvey(member.name, state, tuple(own_m), float(sigma_m[member.number]), tuple(offset_m))
+            one = StationSurvey(
+                member.name, state, tuple(own_m.tolist()), float(sigma_m[member.number]), tuple(offset_m.tolist())
+            )
             surveys.append(one)
             is_settled = state != MarkerState.MISSING or one.sigma_m < _REPORTED_SIGMA_M
             if is_settled and own.reported.get(member.name, MarkerState.AGREES) != state:

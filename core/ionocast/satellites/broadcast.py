@@ -46,7 +46,8 @@ def broadcast_ranges(
 
 def orbit_axes(records: KeplerEphemerides, gps_s: float) -> tuple[FloatArray, FloatArray]:
     """Each satellite's position, and a matrix whose columns are its radial, along-track and cross-track directions."""
-    position_m, later_m = (states_m(records, at_s)[:, :3] for at_s in (gps_s, gps_s + 1))
+    twice = records[np.tile(np.arange(len(records)), 2)]
+    position_m, later_m = states_m(twice, np.repeat([gps_s, gps_s + 1], len(records)))[:, :3].reshape(2, -1, 3)
     velocity_m_s = later_m - position_m + np.cross((0, 0, EARTH_ROTATION_RAD_S), position_m)  # among the stars
     across = np.cross(position_m, velocity_m_s)
     axes = np.stack([position_m, np.cross(across, position_m), across], -1)

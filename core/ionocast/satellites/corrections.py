@@ -1,19 +1,23 @@
 """What is published of the satellites at each epoch."""
 
+import zlib
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray, TextArray
+from ionocast.errors import StoredDataError
 from ionocast.gnss.ephemerides import KeplerEphemerides
 from ionocast.model.kalman import find_keys
+from ionocast.packing import pack, unpack
 from ionocast.satellites.broadcast import sensitivities
 from ionocast.satellites.zenith import Weather
 from ionocast.sbas.grid import Status
 
 SATELLITES_TIMEOUT_S = 90  # two epochs may be missed
 BROADCAST_FRAME = "that of the broadcast orbits (WGS 84)"
+_LARGEST_BYTES = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,3 +125,20 @@ class SatelliteCorrections:
     def is_in_force(self, gps_s: float) -> bool:
         """Whether a time lies from the epoch to the time-out."""
         return self.gps_s <= gps_s <= self.valid_until_gps_s
+
+    @property
+    def id(self) -> tuple[float, int]:
+        """Epoch and revision, which order them."""
+        return self.gps_s, self.revision
+
+    def to_bytes(self) -> bytes:
+        """Packed and then deflated, which leaves about a third."""
+        return zlib.compress(pack(self), 1)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """Raises StoredDataError for what `to_bytes` did not write."""
+        try:
+            return unpack(cls, zlib.decompressobj().decompress(data, _LARGEST_BYTES))
+        except zlib.error as error:
+            raise StoredDataError(f"stored {cls.__name__} is damaged: {error}") from None

@@ -82,8 +82,11 @@ class PhaseFilter:
         known = states[:, 0] != ABSENT
         self.kalman.mean[states[known]] += step_m[known]
 
-    def predict(self, gps_s: float) -> None:
-        """Let the broadcast's errors and the weather fade toward nothing, and the antennas wander a little."""
+    def predict(self, gps_s: float, unrest_m: FloatArray) -> None:
+        """Let the broadcast's errors and the weather fade toward nothing, and the antennas wander a little.
+
+        `unrest_m`, a row of four for each satellite number, is how much further its errors may have moved.
+        """
         kalman, elapsed_s, self.gps_s = self.kalman, gps_s - self.gps_s, gps_s
         sats, stations = self.owners(Unknown.SATELLITE), self.owners(Unknown.STATION)
         satellite, station = self.states(Unknown.SATELLITE, sats), self.states(Unknown.STATION, stations)
@@ -94,10 +97,14 @@ class PhaseFilter:
         kalman.covariance *= kept
         kalman.covariance *= kept[:, None]
         kalman.loosen(np.arange(len(kept)), sigma_m**2 * (1 - kept**2))
+        kalman.loosen(satellite.ravel(), unrest_m[sats].ravel() ** 2)
         kalman.loosen(station[:, :3].ravel(), PLACE_WALK_M2_S * elapsed_s)
 
-    def update(self, ranges: Ranges, axes: FloatArray, place_m: FloatArray, step_s: float) -> None:
-        """`axes` go row for row. `place_m`, by station, is what the ranges were expected from."""
+    def update(self, ranges: Ranges, axes: FloatArray, place_m: FloatArray, step_s: float) -> FloatArray:
+        """`axes` go row for row. `place_m`, by station, is what the ranges were expected from.
+
+        Returns how far each state has moved, over how far it was expected to: a unit Gaussian if the model holds.
+        """
         self._admit(np.unique(ranges.sat), np.unique(ranges.station), place_m)
         kalman, mapping = self.kalman, mops_mapping(ranges.elevation_deg)
         is_new = self.states(Unknown.AMBIGUITY, ranges.link)[:, 0] == ABSENT
@@ -120,8 +127,11 @@ class PhaseFilter:
         spread[np.diag_indices_from(spread)] += (PHASE_NOISE_M * mapping) ** 2
         factor = cholesky(spread, lower=True, overwrite_a=True, check_finite=False)
         gain = solve_triangular(factor, cross, lower=True, check_finite=False)
-        kalman.mean += solve_triangular(factor, innovation_m, lower=True, check_finite=False) @ gain
-        kalman.covariance -= gain.T @ gain
+        moved_m = solve_triangular(factor, innovation_m, lower=True, check_finite=False) @ gain
+        learnt_m2 = gain.T @ gain
+        kalman.mean += moved_m
+        kalman.covariance -= learnt_m2
+        return np.asarray(moved_m / np.sqrt(learnt_m2.diagonal() + 1e-12))
 
     @staticmethod
     def _less_clocks(station: IntArray, miss_m: FloatArray, is_new: BoolArray) -> FloatArray:

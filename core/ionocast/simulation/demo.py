@@ -8,6 +8,7 @@ from ionocast.arrays import FloatArray
 from ionocast.gnss.time import DAY_S
 from ionocast.sbas.grid import UPDATE_INTERVAL_S
 from ionocast.simulation.disturbances import Disturbance, PlasmaBubble, StormFront
+from ionocast.simulation.errors import BROADCAST_ERRORS
 from ionocast.simulation.generator import Generator
 from ionocast.simulation.ionosphere import DemoIonosphere
 from ionocast.simulation.network import monitor_stations, reference_stations
@@ -50,4 +51,6 @@ def demo_ionosphere(start_gps_s: float, seed: int = 0) -> DemoIonosphere:
 def demo_generator(start_gps_s: float, *, seed: int = 0, interval_s: float = 30.0) -> Generator:
     """The reference and monitor stations under the built-in constellation, from any time and without end."""
     stations = reference_stations() + monitor_stations()
-    return Generator(stations, demo_ionosphere(start_gps_s, seed), seed=seed, interval_s=interval_s)
+    return Generator(
+        stations, demo_ionosphere(start_gps_s, seed), seed=seed, interval_s=interval_s, errors=BROADCAST_ERRORS
+    )

@@ -26,9 +26,13 @@ class Errors:
     satellite_bias_ns: float = 4.0  # where no group delay is broadcast; a quarter of it beside one that is
     slip_interval_s: float = 6 * 3600.0  # each station and satellite slips once in this time
     flagged_share: float = 0.5  # of the slips
+    orbit_m: float = 0.0  # of the broadcast orbit, along each axis
+    satellite_clock_m: float = 0.0  # of the broadcast clock
+    has_tides: bool = False  # the solid Earth's tide moves the sites
 
 
 NO_ERRORS = Errors(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, math.inf)
+BROADCAST_ERRORS = Errors(orbit_m=0.7, satellite_clock_m=0.6, has_tides=True)
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,31 @@ class SatelliteBiasStep:
     end_gps_s: float = math.inf
 
 
-Fault = WrongPosition | ReceiverBiasJump | HeavyMultipath | SatelliteBiasStep
+@dataclass(frozen=True)
+class SatelliteClockFault:
+    """The satellite's clock runs ahead of its broadcast, which shortens every range to it."""
+
+    sat: int
+    step_m: float = 0.0
+    ramp_m_s: float = 0.0
+    start_gps_s: float = 0.0
+    end_gps_s: float = math.inf
+
+
+@dataclass(frozen=True)
+class SatelliteOrbitFault:
+    """The satellite is away from its broadcast orbit, Earth-fixed. With a velocity it is an unannounced manoeuvre."""
+
+    sat: int
+    offset_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    velocity_m_s: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    start_gps_s: float = 0.0
+    end_gps_s: float = math.inf
+
+
+Fault = (
+    WrongPosition | ReceiverBiasJump | HeavyMultipath | SatelliteBiasStep | SatelliteClockFault | SatelliteOrbitFault
+)
 
 
 def in_force(fault: Fault, gps_s: FloatArray) -> BoolArray:

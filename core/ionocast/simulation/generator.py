@@ -20,6 +20,7 @@ from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.signals import DELAY_M_HZ2_PER_TECU, SPEED_OF_LIGHT_M_S
 from ionocast.gnss.troposphere import hopfield_delay_m
+from ionocast.simulation.broadcast_errors import unannounced_range_m
 from ionocast.simulation.chance import Keys, keys, wandering_pair
 from ionocast.simulation.constellation import nominal_orbits
 from ionocast.simulation.errors import Errors, Fault, HeavyMultipath, WrongPosition, ambiguities, in_force, scatter_m
@@ -186,6 +187,7 @@ class Generator:
         cycles, lost_lock = ambiguities(errors, link, lines.gps_s, self.interval_s)
 
         range_m = paths.range_m + hopfield_delay_m(lines.height_m, lines.elevation_deg)
+        range_m += unannounced_range_m(errors, faults, self._seed, sat, lines)
         ionosphere_m = DELAY_M_HZ2_PER_TECU * batch.stec_tecu / carrier_hz**2
         code_m = range_m + SPEED_OF_LIGHT_M_S * batch.group_delay_s + ionosphere_m + code_scatter_m
         code_m[1] -= _M_PER_NS * (

@@ -1,10 +1,14 @@
 """A made-up network in Central and South America. Its sites are at towns; none is a real receiver."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ionocast.errors import InputError
+from ionocast.files.tables import csv_lines
 from ionocast.gnss.geodesy import to_cartesian_m
 from ionocast.gnss.observations import Station
+from ionocast.satellites.survey import antenna_offset_m
 
 RECEIVER = "IONOCAST SIMULATOR"
 
@@ -48,3 +52,13 @@ def reference_stations(count: int = len(_REFERENCE_SITES)) -> list[Station]:
 def monitor_stations() -> list[Station]:
     """Sites between the reference stations, from which to judge a grid as a user would."""
     return [site(*row) for row in _MONITOR_SITES]
+
+
+def markers_csv(stations: Iterable[Station]) -> bytes:
+    """A file for `--stations`. A simulated site is its antenna's phase centre, and the marker lies just below that."""
+    rows = [["station", "x_m", "y_m", "z_m"]]
+    for station in stations:
+        assert station.position_m is not None
+        marker_m = station.position_m - antenna_offset_m(station.position_m, np.zeros(3))
+        rows.append([station.name, *(f"{axis_m:.4f}" for axis_m in marker_m)])
+    return b"".join(csv_lines(rows))

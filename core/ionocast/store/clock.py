@@ -56,6 +56,11 @@ class Clock:
         """The reading now."""
         return self.at_gps_s(time.time())
 
+    @property
+    def is_real_time(self) -> bool:
+        """Whether data come by the clock, one second a second. Otherwise the clock follows a replay's steps."""
+        return self.speed == 1 and not self.marked
+
     def rate(self) -> float:
         """Seconds that it advances in one second of the wall clock, at present."""
         return self.speed if self.now_gps_s() < self.until_gps_s else 1.0

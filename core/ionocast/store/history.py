@@ -134,9 +134,9 @@ class Series(StoreSection):
         items = await self._call("ZRANGEBYSCORE", self._keys.series + series, float(from_gps_s), float(to_gps_s))
         return [_sample(series, item) for item in items]
 
-    async def last(self, series: str) -> Sample | None:
-        """The newest item."""
-        items = await self._call("ZRANGE", self._keys.series + series, -1, -1)
+    async def last(self, series: str, until_gps_s: float = math.inf) -> Sample | None:
+        """The newest item, or the newest up to a time."""
+        items = await self._call("ZREVRANGEBYSCORE", self._keys.series + series, until_gps_s, "-inf", "LIMIT", 0, 1)
         return _sample(series, items[0]) if items else None
 
 
@@ -150,7 +150,7 @@ def product_commands(keys: KeyNames, product: Update | Alert, history_s: float) 
             ("ZADD", keys.journal_times, float(product.gps_s), entry_id),
         ]
     no_scores = replace(product.scores, residuals=Residuals.empty(), fixes=Fixes.empty())
-    without_scores = replace(product, scores=no_scores, slant_scores=None)
+    without_scores = replace(product, scores=no_scores, slant_scores=None, position_scores=None, satellites=None)
     return [
         # First what Redis refuses when out of order: a script's earlier writes would not be undone
         ("XADD", keys.updates, f"{grid.gps_s:.0f}-0", "update", pack(without_scores)),

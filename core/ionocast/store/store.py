@@ -7,17 +7,21 @@ from redis.asyncio import Redis
 from redis.asyncio.client import PubSub
 
 from ionocast.config.runtime import StoreSettings
+from ionocast.formats.sbas.logs import Stamped
 from ionocast.packing import pack
 from ionocast.products import Alert, Update
+from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import GRID_TIMEOUT_S
 from ionocast.store.checkpoints import Checkpoint, Checkpoints, Progress
 from ionocast.store.clock import Clock, StoredClock
 from ionocast.store.connection import connect, describe
+from ionocast.store.frames import ADD_FRAMES, SentFrames, frame_arguments, frame_keys
 from ionocast.store.history import Journal, Sample, Series, Updates, product_commands, sample_commands, trim_commands
 from ionocast.store.keys import Command, KeyNames, StoreSection
 from ionocast.store.leases import FENCE, Lease, LeaseLostError, Leases, flatten
 from ionocast.store.orbits import SharedOrbits
 from ionocast.store.rays import RayStream
+from ionocast.store.satellites import StoredSatellites, satellite_sample
 from ionocast.store.status import Stations, Workers
 from ionocast.store.watch import WatchReport, watch_commands
 
@@ -84,6 +88,8 @@ class Store(StoreSection):
         self.journal = Journal(redis, keys)
         self.updates = Updates(redis, keys)
         self.series = Series(redis, keys)
+        self.satellites = StoredSatellites(self.series)
+        self.frames = SentFrames(redis, keys)
         self.checkpoints = Checkpoints(redis, keys)
 
     async def ping(self) -> None:
@@ -126,6 +132,16 @@ class Store(StoreSection):
             (keys.journal, keys.checkpoint, keys.previous_checkpoint),
             (product.grid.sequence, product.grid.revision, pack(checkpoint) if checkpoint else b"", *flatten(commands)),
         )
+
+    async def publish_satellites(self, lease: Lease, corrections: SatelliteCorrections) -> None:
+        """They are served once a watch report names them. Raises LeaseLostError if another estimator has taken over."""
+        commands = sample_commands(self._keys, satellite_sample(corrections, self._history_s))
+        await self._fenced(_WRITE, lease, (), flatten(commands))
+
+    async def publish_frames(self, lease: Lease, frames: Sequence[Stamped]) -> bool:
+        """Returns False if an API process had filled one of their seconds. Raises LeaseLostError as above."""
+        script = FENCE + ADD_FRAMES + "return add_frames(KEYS[2], KEYS[3], 3)"
+        return not await self._fenced(script, lease, frame_keys(self._keys), frame_arguments(frames, self._history_s))
 
     async def report_progress(self, lease: Lease, progress: Progress) -> None:
         """Say how far the estimator is. Raises LeaseLostError if another has taken over."""

@@ -15,6 +15,7 @@ class WatchReport:
     sequence: int
     revision: int
     gps_s: float
+    satellites: tuple[float, ...] = (0.0, 0.0)  # the ID of the satellite corrections that were checked with it
 
     @property
     def id(self) -> tuple[int, int]:

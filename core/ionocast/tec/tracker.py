@@ -7,11 +7,12 @@ from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, look_angles_deg
 from ionocast.gnss.observations import Observations, Station
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import SATELLITE_SLOTS, System, system_of
-from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz, pair_id
+from ionocast.gnss.signals import DELAY_M_HZ2_PER_TECU, SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz, pair_id
 from ionocast.gnss.time import to_iso
 from ionocast.tec.levelling import level, level_so_far
 from ionocast.tec.memory import TrackerState
 from ionocast.tec.pairs import choose_pairs
+from ionocast.tec.range_steps import RangeSteps
 from ionocast.tec.rays import EPOCH_S, Rays, StationRays
 from ionocast.tec.slips import DROPPED, combine, cut_arcs
 
@@ -33,6 +34,7 @@ class TecTracker:
         self.state = state or TrackerState()
         self._told = np.zeros((2, SATELLITE_SLOTS))  # the time and phase of each satellite's last interim ray
         self._channels = np.zeros(SATELLITE_SLOTS, np.int8)
+        self._steps = RangeSteps()
 
     def track(self, observations: Observations, orbits: Orbits) -> StationRays:
         """The rays of the next whole epochs. Epochs that were tracked before are passed over."""
@@ -43,7 +45,7 @@ class TecTracker:
         return StationRays(self.station, rays, max(self.state.last_s, self.state.last_epoch_s), slips, problem)
 
     def interim(self, orbits: Orbits) -> StationRays | None:
-        """The newest sample of every satellite, if any has moved since the last epoch or the last such batch.
+        """The newest sample of every satellite, if its TEC or range moved since the last epoch or the last such batch.
 
         These rays are for the monitor alone. While nothing moves there is nothing new to check, and nothing is sent.
         """
@@ -56,8 +58,12 @@ class TecTracker:
         told_s, told_tecu = self._told[:, sat]
         told_tecu = np.where(told_s > own["level_s"], told_tecu, own["level_phase_tecu"])
         is_new = own["arc"] > np.maximum(told_s, own["level_s"])
-        if position_m is None or not (is_new | (abs(own["phase_tecu"] - told_tecu) > _INTERIM_STEP_TECU)).any():
+        if position_m is None:
             return None
+        has_stepped = self._steps.has_news(sat, position_m, orbits.kepler, state.last_epoch_s)
+        if not (has_stepped or (is_new | (abs(own["phase_tecu"] - told_tecu) > _INTERIM_STEP_TECU)).any()):
+            return None
+        tag_s, code_m, phase_m = self._steps.newest(sat)
         self._told[:, sat] = own["last_s"], own["phase_tecu"]
         gps_s = np.full(len(sat), state.last_s)
         satellites_m = orbits.positions_m(sat, gps_s)
@@ -77,10 +83,11 @@ class TecTracker:
             level_tecu=level_tecu,
             level_variance_tecu2=variance_tecu2.astype(np.float32),
             roti_tecu_min=roti_tecu_min.astype(np.float32),
-            code_m=np.full(len(sat), np.nan),
-            tag_offset_s=np.zeros(len(sat), np.float32),
+            code_m=np.where(tag_s == own["last_s"], code_m, np.nan),
+            tag_offset_s=(own["last_s"] - gps_s).astype(np.float32),
             range_m=np.linalg.norm(satellites_m - position_m, axis=1),
             code_noise_tecu=code_noise_tecu.astype(np.float32),
+            phase_m=phase_m,
         )[elevation_deg >= LOWEST_ELEVATION_DEG]
         return StationRays(self.station, rays, state.last_s) if len(rays) else None
 
@@ -111,6 +118,12 @@ class TecTracker:
         gps_s = observed.gps_s[first]
         tag = np.searchsorted(tags_s, gps_s)
         arc, slips = cut_arcs(gps_s, intervals_s[tag], slot, pair, observed.lost_lock[both].any(0), samples, memory[0])
+
+        phase_m = observed.phase_cycles[first] * (SPEED_OF_LIGHT_M_S / carrier_hz[first])
+        recent = np.flatnonzero((arc != DROPPED) & (gps_s >= gps_s[-1] - EPOCH_S))
+        delay_m = DELAY_M_HZ2_PER_TECU * samples.phase_tecu[recent] / carrier_hz[first[recent]] ** 2
+        columns = np.array([arc[recent], gps_s[recent], observed.code_m[first[recent]], phase_m[recent], delay_m])
+        self._steps.note(observed.sat[first[recent]], columns, epochs_s[tag[recent]] > 0)
 
         kept = np.flatnonzero((arc != DROPPED) & (epochs_s[tag] > 0))
         if not len(kept):
@@ -143,7 +156,7 @@ class TecTracker:
             tag_offset_s=(gps_s[kept] - epoch_s).astype(np.float32),
             range_m=np.linalg.norm(satellites_m[visible] - self.station.position_m, axis=1),
             code_noise_tecu=code_noise_tecu.astype(np.float32),
-            phase_m=observed.phase_cycles[first] * (SPEED_OF_LIGHT_M_S / carrier_hz[first]),
+            phase_m=phase_m[kept],
         )
         return rays, slips, ""
 

@@ -23,6 +23,7 @@ from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.user.interpolation import Outcome, at_pierce_points
 
 MASK_DEG = 5.0
+HEIGHTS_M = -1000, 15_000  # of a station, above the ellipsoid
 FEWEST_SATELLITES = 4  # with fewer there is no fix, so nothing is sent
 MOVE_M, CLIMB_M = 2000.0, 100.0  # how far a rover may go before its station follows
 RENEW_S = 10  # between two evaluations of the ionosphere for one station; its obliquity follows at every epoch

@@ -7,6 +7,7 @@ from pydantic import Field
 from ionocast.monitoring.statistics import Window
 from ionocast.monitoring.status import StationStatus
 from ionocast.products import Event
+from ionocast.satellites.survey import StationSurvey
 from ionocast.store import Source
 from ionocast_service.replies import Reply, StatusWord
 
@@ -63,7 +64,9 @@ class IntegrityReply(Reply):
     scored_by: Literal["monitors", "residuals", "both"] | None
     """Monitors never feed the grid. Residuals are of reference stations before each update, and are optimistic."""
     orbit_clock_sigma_m: float
-    """Assumed in the protection levels."""
+    """Assumed in the protection levels, unless `orbit_clock` says otherwise."""
+    orbit_clock: Literal["assumed", "estimated"] = "assumed"
+    """Estimated: the protection levels use each satellite's own bound."""
     rays: int
     unbounded_rays: int
     bounded_share: float | None
@@ -82,6 +85,35 @@ class StationsReply(Reply):
 
     source: Source
     stations: list[StationStatus]
+    surveys: list[StationSurvey] = Field(default_factory=list)
+    """Where each station's own data put its marker. None without broadcast orbits."""
+
+
+class MonitorFixes(Reply):
+    """One monitor's single-frequency fixes against its surveyed marker. `plain` is with the broadcast alone."""
+
+    station: str
+    epochs: int
+    fixes: int
+    beyond_protection: int
+    """Fixes whose error exceeded HPL or VPL."""
+    ranges: int
+    ranges_within_bound: int
+    """Within 3.29 sigma of the satellite's correction."""
+    horizontal_95_m: float | None
+    vertical_95_m: float | None
+    plain_horizontal_95_m: float | None
+    plain_vertical_95_m: float | None
+    median_hpl_m: float | None
+    median_vpl_m: float | None
+
+
+class PositionsReply(Reply):
+    """What a receiver gains."""
+
+    source: Source
+    window: Literal["1h", "24h"]
+    monitors: list[MonitorFixes]
 
 
 class EventsReply(Reply):
@@ -100,7 +132,9 @@ class AvailabilityReply(Reply):
     gps_s: float
     window: Literal["1h", "24h"] | None
     orbit_clock_sigma_m: float
-    """Assumed: ionocast provides no orbit and clock bound."""
+    """Assumed, unless `orbit_clock` says otherwise."""
+    orbit_clock: Literal["assumed", "estimated"] = "assumed"
+    """Estimated: only satellites with a correction count, each with its own bound."""
     epochs: int
     """How many had GPS orbits, and were evaluated."""
     step_deg: float

@@ -9,10 +9,13 @@ from starlette.responses import Response
 
 from ionocast.gnss.orbits import Orbits
 from ionocast.monitoring.availability import Availability
+from ionocast.monitoring.position_tally import PositionTally
 from ionocast.monitoring.scene import scene
-from ionocast.monitoring.statistics import Window, read_events, read_periods
+from ionocast.monitoring.statistics import Window, read_events, read_periods, read_positions
 from ionocast.monitoring.status import Reading, ServiceStatus
 from ionocast.monitoring.summary import Json, summarise
+from ionocast.products import PositionScores
+from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import GRID_TIMEOUT_S
 from ionocast.store import Entry
 from ionocast_service.dashboard import replies
@@ -37,7 +40,18 @@ async def status(_: NowGpsS, service: ServiceDep) -> ServiceStatus:
 async def stations(_: NowGpsS, service: ServiceDep) -> replies.StationsReply:
     """Each station as the estimator last saw it, with its connection as ingest sees it now."""
     reading = await Reading.of(service.store)
-    return replies.StationsReply(source=reading.source, stations=reading.stations())
+    surveys = reading.update.surveys if reading.update else []
+    return replies.StationsReply(source=reading.source, stations=reading.stations(), surveys=surveys)
+
+
+@router.get("/v1/positions", summary="The monitors' position errors", response_model=replies.PositionsReply)
+async def positions(now_gps_s: NowGpsS, service: ServiceDep, window: Literal["1h", "24h"] = "1h") -> Response:
+    """With the corrections and without, for each monitor that has a surveyed marker."""
+    tally = PositionTally()
+    async with service.long_jobs:
+        scores = await read_positions(service.store, now_gps_s - Window(window).span_s)
+        await asyncio.to_thread(tally.add, PositionScores.join(scores))
+    return _reply(service, {"window": window, "monitors": tally.describe()})
 
 
 @router.get("/v1/integrity", summary="Integrity statistics", response_model=replies.IntegrityReply)
@@ -56,8 +70,11 @@ async def integrity(
         known = (await Reading.of(service.store)).stations()
         if all(other.name != station for other in known):
             raise Refusal(404, "unknown_station", f"No station is named {station!r}. /v1/stations lists them.")
-    assumed_m = service.config.pipeline.orbit_clock_sigma_m
-    return _reply(service, {"window": window, "orbit_clock_sigma_m": assumed_m} | summary)
+    assumed_m, bound = (
+        service.config.pipeline.orbit_clock_sigma_m,
+        "estimated" if _has_satellites(service) else "assumed",
+    )
+    return _reply(service, {"window": window, "orbit_clock_sigma_m": assumed_m, "orbit_clock": bound} | summary)
 
 
 @router.get("/v1/events", summary="The event log")
@@ -95,8 +112,20 @@ async def availability(
         else:
             entries, epochs_gps_s = await _window_epochs(service, window, min(gps_s, now_gps_s))
         shares, sigma_m = await service.store.orbits.load(), service.config.pipeline.orbit_clock_sigma_m
-        counted = await asyncio.to_thread(_count, entries, epochs_gps_s, shares, sigma_m)
+        epochs = {at_s: await _satellites_at(service, at_s) for at_s in epochs_gps_s}
+        counted = await asyncio.to_thread(_count, entries, epochs, shares, sigma_m)
     return _reply(service, {"gps_s": gps_s, "window": window} | counted)
+
+
+def _has_satellites(service: Service) -> bool:
+    return any(service.grids.watched_satellites[1:])
+
+
+async def _satellites_at(service: Service, gps_s: float) -> SatelliteCorrections | None:
+    """A service that corrects satellites has none available at a time without corrections."""
+    return await service.store.satellites.at(gps_s) or (
+        SatelliteCorrections(gps_s) if _has_satellites(service) else None
+    )
 
 
 async def _window_epochs(service: Service, window: str, end_gps_s: float) -> tuple[list[Entry], list[float]]:
@@ -107,10 +136,13 @@ async def _window_epochs(service: Service, window: str, end_gps_s: float) -> tup
     return entries, epochs_gps_s[epochs_gps_s >= first.gps_s].tolist() if first else []
 
 
-def _count(entries: list[Entry], epochs_gps_s: list[float], shares: list[Orbits], sigma_m: float) -> Json:
+def _count(
+    entries: list[Entry], epochs: dict[float, SatelliteCorrections | None], shares: list[Orbits], sigma_m: float
+) -> Json:
     counts, orbits = Availability(sigma_m), Orbits.merge(shares)
-    for gps_s in epochs_gps_s:
-        counts.add(next((entry.grid for entry in reversed(entries) if entry.gps_s <= gps_s), None), orbits, gps_s)
+    for gps_s, satellites in epochs.items():
+        grid = next((entry.grid for entry in reversed(entries) if entry.gps_s <= gps_s), None)
+        counts.add(grid, orbits, gps_s, satellites)
     return counts.describe()
 
 

@@ -15,13 +15,36 @@ from ionocast_service.refusals import Refusal, head_too_long, too_many_connectio
 
 MOST_WAITING_BYTES = 1 << 20  # for one client, beyond what the kernel holds: minutes of any real stream
 _HEAD_START_S = 0.2  # pygnssutils' client discards whatever arrives together with the reply's head
+_SENTENCE_BYTES = 256
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class _Listener:
+@dataclass(eq=False)
+class Listener:
+    """One client of a mount."""
+
     writer: asyncio.StreamWriter
     chunked: bool
+    gga: bytes = b""  # the last that it has sent
+
+    @property
+    def address(self) -> str:
+        """Where it connects from."""
+        return _address_of(self.writer)
+
+    def send(self, data: bytes) -> None:
+        """Give it bytes, or drop it if it is too far behind."""
+        transport = self.writer.transport
+        if transport.get_write_buffer_size() > MOST_WAITING_BYTES:
+            self.drop()
+        elif data and not transport.is_closing():  # an empty chunk would end the stream
+            transport.write(ntrip.chunk(data) if self.chunked else data)
+
+    def drop(self) -> None:
+        """End its connection at once."""
+        if not self.writer.is_closing():
+            _log.info("dropped a client that had stopped reading")
+        self.writer.transport.abort()
 
 
 class Caster:
@@ -39,7 +62,7 @@ class Caster:
         self._accepts = accepts
         self._limits = limits or Limits()
         self._allowances = Allowances(self._limits)
-        self._listeners: dict[str, set[_Listener]] = {name: set() for name in self.mounts}
+        self._listeners: dict[str, set[Listener]] = {name: set() for name in self.mounts}
         self._connections: dict[asyncio.StreamWriter, asyncio.Task[None] | None] = {}
         self._joined = asyncio.Event()
 
@@ -56,21 +79,16 @@ class Caster:
 
     def send(self, mount: str, data: bytes) -> None:
         """Give bytes to every client of a mount, and drop those that are too far behind."""
-        if not data:
-            return  # an empty chunk would end the stream
-        chunk = ntrip.chunk(data)
-        for listener in tuple(self._listeners[mount]):
-            transport = listener.writer.transport
-            if transport.is_closing():
-                self._listeners[mount].discard(listener)
-            elif transport.get_write_buffer_size() > MOST_WAITING_BYTES:
-                self._drop(mount, listener)
-            else:
-                transport.write(chunk if listener.chunked else data)
+        for listener in self.clients(mount):
+            listener.send(data)
+
+    def clients(self, mount: str) -> list[Listener]:
+        """Those that a mount has now."""
+        return [listener for listener in self._listeners[mount] if not listener.writer.is_closing()]
 
     def listeners(self, mount: str) -> int:
         """How many clients a mount has."""
-        return len(self._listeners[mount])
+        return len(self.clients(mount))
 
     async def wait_for_listeners(self, mounts: Iterable[str]) -> None:
         """Until each of these mounts has a client."""
@@ -82,19 +100,13 @@ class Caster:
     async def drain(self) -> None:
         """Until all clients have taken most of what was sent. For a sender that could outrun them, such as a replay."""
         deadline_s = asyncio.get_running_loop().time() + self._limits.patience_s
-        for mount, listeners in self._listeners.items():
+        for listeners in self._listeners.values():
             for listener in tuple(listeners):
                 try:
                     async with asyncio.timeout_at(deadline_s):
                         await listener.writer.drain()
                 except OSError:
-                    self._drop(mount, listener)
-
-    def _drop(self, mount: str, listener: _Listener) -> None:
-        if not listener.writer.is_closing():
-            _log.info("dropped an NTRIP client that had stopped reading", extra={"mount": mount})
-        self._listeners[mount].discard(listener)
-        listener.writer.transport.abort()
+                    listener.drop()
 
     async def _close_connections(self) -> None:
         for listeners in self._listeners.values():
@@ -126,7 +138,7 @@ class Caster:
 
     async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> bytes:
         """Stream a mount until the client leaves, or give back the reply that ends the connection."""
-        address = str((writer.get_extra_info("peername") or [""])[0]).removeprefix("::ffff:")
+        address = _address_of(writer)
         try:
             if len(self._connections) > self._limits.connections:
                 raise too_many_connections(self._limits.connections)
@@ -158,19 +170,37 @@ class Caster:
             raise Refusal(400, "bad_request", str(error)) from None
 
     async def _stream(self, request: ntrip.Request, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        listener = _Listener(writer, chunked=request.version == 2)
+        listener = Listener(writer, request.version == 2, request.gga)
         writer.write(request.accept())
         await asyncio.sleep(_HEAD_START_S)
         if writer.is_closing():
             return
-        if greeting := self.greetings.get(request.mount, bytes)():
-            writer.write(ntrip.chunk(greeting) if listener.chunked else greeting)
+        listener.send(self.greetings.get(request.mount, bytes)())
         self._listeners[request.mount].add(listener)
         self._joined.set()
         try:
-            await _discard_input(reader)  # GGA sentences: no mount depends on the client's position
+            await (
+                _read_positions(reader, listener)
+                if self.mounts[request.mount].needs_position
+                else _discard_input(reader)
+            )
         finally:
             self._listeners[request.mount].discard(listener)
+
+
+def _address_of(writer: asyncio.StreamWriter) -> str:
+    return str((writer.get_extra_info("peername") or [""])[0]).removeprefix("::ffff:")
+
+
+async def _read_positions(reader: asyncio.StreamReader, listener: Listener) -> None:
+    """Only the newest sentence counts, and a client that floods is read no faster than a few times a second."""
+    unfinished = b""
+    while data := await reader.read(16_384):
+        listener.gga, unfinished = (
+            ntrip.last_gga(unfinished + data) or listener.gga,
+            (unfinished + data)[-_SENTENCE_BYTES:],
+        )
+        await asyncio.sleep(0.2)
 
 
 async def _discard_input(reader: asyncio.StreamReader) -> None:

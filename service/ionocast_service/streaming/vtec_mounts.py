@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+from collections.abc import Iterable
 from dataclasses import replace
 
 from ionocast.formats.ntrip.caster import Mount
@@ -33,14 +34,16 @@ async def frame_at(service: Service, number: int, gps_s: float | None = None) ->
 
 
 class VtecCaster(Caster):
-    """A caster of the two VTEC mounts. A key is the password, or the user name, of its login."""
+    """The service's caster, which feeds its VTEC mounts itself. A key is the password, or the user name, of a login."""
 
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Service, more_mounts: Iterable[Mount] = ()) -> None:
         def accepts(user: str, password: str) -> bool:
             return service.keys.role(user, password) >= Role.USER
 
         needs_login = service.keys.without_key < Role.USER
-        super().__init__(MOUNTS, accepts=accepts if needs_login else None, limits=service.settings.limits)
+        super().__init__(
+            [*more_mounts, *MOUNTS], accepts=accepts if needs_login else None, limits=service.settings.limits
+        )
         self._service = service
 
     async def follow(self) -> None:
@@ -51,7 +54,7 @@ class VtecCaster(Caster):
                 changed.clear()
                 await self._send_current()
                 note = f"{grids.source} data{'' if self._service.is_bounded else ', not bounded'}"
-                self.mounts = {mount.name: replace(mount, note=note) for mount in MOUNTS}
+                self.mounts = {mount.name: replace(mount, note=note) for mount in self.mounts.values()}
                 self._service.counters.caster_clients = sum(map(self.listeners, self.mounts))
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(REPEAT_S):

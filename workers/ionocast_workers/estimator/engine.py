@@ -13,6 +13,7 @@ from ionocast.config.loader import Config
 from ionocast.pipeline import LATEST_S, Pipeline
 from ionocast.pipeline.watch import FRESH_S
 from ionocast.products import Alert, Update
+from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import GRID_TIMEOUT_S, UPDATE_INTERVAL_S
 from ionocast.store import WATCH_S, Checkpoint, Clock, Delivery, Position, Source
 from ionocast.tec.rays import EPOCH_S, Rays, StationRays
@@ -54,7 +55,8 @@ class Engine:
         self._arrived_unix_s = dict(resumed.arrived_unix_s) if resumed else {}
         self._newest: dict[str, StationRays] = {}  # each station's last epoch or interim rays
         self._unchecked: set[str] = set()
-        self._checked_grid_gps_s = 0.0
+        self._checked_grid_gps_s = self._checked_satellites_gps_s = 0.0
+        self._unchecked_ranges: set[str] = set()
 
     @property
     def has_work(self) -> bool:
@@ -101,6 +103,7 @@ class Engine:
         if len(batch.rays) and (name not in self._newest or batch.rays.gps_s[0] > self._newest[name].rays.gps_s[0]):
             self._newest[name] = batch
             self._unchecked.add(name)
+            self._unchecked_ranges.add(name)
 
     def _take(self, batch: StationRays, clock: Clock, arrival_gps_s: float, counters: Counter[str]) -> bool:
         """Buffer a batch, and return whether it came in time."""
@@ -140,12 +143,16 @@ class Engine:
             self.due_gps_s = max(self.due_gps_s, due_s)
 
     def advance(self) -> Iterator[tuple[Update | Alert, Checkpoint]]:
-        """Close the epochs that are due. Each product comes with the state just after it."""
+        """Close the epochs that are due. Each update or alert comes with the state just after it."""
+        return (step for step in self.products() if isinstance(step, tuple))
+
+    def products(self) -> Iterator[tuple[Update | Alert, Checkpoint] | SatelliteCorrections]:
+        """As `advance`, with the satellite corrections in their place."""
         if self._is_after_gap(self.due_gps_s):
             raise AfreshError(_LONG_GAP)
         with _guarded():
-            for product in self.pipeline.advance(self.due_gps_s):
-                yield product, self.checkpoint()
+            for product in self.pipeline.products(self.due_gps_s):
+                yield product if isinstance(product, SatelliteCorrections) else (product, self.checkpoint())
         self.closed_gps_s = self.due_gps_s // EPOCH_S * EPOCH_S
 
     def checkpoint(self) -> Checkpoint:
@@ -180,3 +187,15 @@ class Engine:
         with _guarded():
             alerts = self.pipeline.check(batches), self.pipeline.withdraw(silent, clock.now_gps_s())
         return [alert for alert in alerts if alert]
+
+    def watch_satellites(self, clock: Clock) -> SatelliteCorrections | None:
+        """As `watch`, for steps in the satellites' ranges and for faulty ephemerides."""
+        if clock.marked or not (latest := self.pipeline.satellites):
+            return None
+        names = self._newest.keys() & (
+            self._unchecked_ranges if latest.gps_s == self._checked_satellites_gps_s else self._newest
+        )
+        self._unchecked_ranges, self._checked_satellites_gps_s = set(), latest.gps_s
+        with _guarded():
+            now_gps_s = min(clock.now_gps_s(), latest.valid_until_gps_s)  # a fast replay runs far ahead
+            return self.pipeline.check_satellites([self._newest[name] for name in names], now_gps_s)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from ionocast.config.loader import Config
 from ionocast.errors import IonocastError
 from ionocast.gnss.biases import CodeBiases
+from ionocast.gnss.markers import Markers
 from ionocast.gnss.time import to_iso
 from ionocast.store import (
     STREAM_START,
@@ -33,6 +34,7 @@ class EngineStarter:
     store: Store
     configured_biases: CodeBiases
     counters: Counter[str]
+    markers: Markers
 
     async def restored(self, clock: Clock) -> Engine:
         """From the newest checkpoint that can be used, or else cold."""
@@ -41,6 +43,7 @@ class EngineStarter:
                 checkpoint = await self.store.checkpoints.read(previous=previous)
                 if checkpoint and checkpoint.run == clock.run:
                     engine = await asyncio.to_thread(Engine, self.config, clock.run, checkpoint.position, checkpoint)
+                    engine.pipeline.use_markers(self.markers)
                     _log.info("active, from the checkpoint of %s", to_iso(engine.pipeline.gps_s or 0))
                     return engine
             except IonocastError as error:
@@ -64,6 +67,7 @@ class EngineStarter:
             engine.pipeline.assume_storm()
         biases = CodeBiases.concatenate([earlier, self.configured_biases])  # the later of two rows wins
         engine.pipeline.use_priors(biases)
+        engine.pipeline.use_markers(self.markers)
         self.counters["cold_starts"] += 1
         _log.info("active, from a cold start", extra={"source": clock.source.value, "bias_priors": len(biases)})
         return engine

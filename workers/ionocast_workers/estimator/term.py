@@ -9,8 +9,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from ionocast.config.service import SbasSettings
+from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import DAY_S
 from ionocast.products import Alert, Update
+from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.store import (
     STREAM_START,
     WATCH_S,
@@ -25,8 +28,10 @@ from ionocast.store import (
 )
 from ionocast_workers.estimator.archiving import Archiving
 from ionocast_workers.estimator.engine import AfreshError, Engine
+from ionocast_workers.estimator.frame_publisher import FramePublisher
 from ionocast_workers.estimator.numbering import Numbering
 from ionocast_workers.estimator.publisher import Publisher
+from ionocast_workers.estimator.satellite_publisher import SatellitePublisher
 from ionocast_workers.estimator.starting import EngineStarter
 from ionocast_workers.running import StoreRetry, pause
 
@@ -49,6 +54,7 @@ class EstimatorParts:
     archiving: Archiving
     counters: Counter[str]
     gauges: dict[str, float]
+    sbas: SbasSettings
 
 
 async def numbering_for(store: Store, engine: Engine) -> Numbering:
@@ -61,19 +67,36 @@ async def numbering_for(store: Store, engine: Engine) -> Numbering:
 class Term:
     """It lasts for as long as one lease is held on one run of the clock."""
 
-    def __init__(self, parts: EstimatorParts, lease: Lease, engine: Engine, numbering: Numbering) -> None:
+    def __init__(
+        self, parts: EstimatorParts, lease: Lease, engine: Engine, numbering: Numbering, satellites: SatellitePublisher
+    ) -> None:
         self._parts, self._store, self._patiently = parts, parts.store, parts.patiently
         self._lease, self._engine, self._numbering = lease, engine, numbering
+        self._satellites, self._orbit_version = satellites, 0
+        self._frames, self._watched_until_s = FramePublisher(parts.store, lease, parts.sbas), -math.inf
+        for product in (numbering.watched, satellites.newest):
+            if product:
+                self._frames.hold(product)
         self._clock, self._interim_position = Clock(), STREAM_START
         self._read_s = -math.inf  # when the streams were last read to their ends, by the monotonic clock
         self._read_unix_s = self._watch_reported_s = self._reported_gps_s = self._repeat_at_s = 0.0
 
     async def serve(self, is_held: Callable[[], bool]) -> None:
         """Until the worker is stopped. Raises LeaseLostError once another estimator or a new replay has taken over."""
+        ended, self._frames.clock = asyncio.Event(), await self._patiently(self._store.clock.read)
+        framing = asyncio.create_task(self._frames.follow(lambda: time.monotonic() < self._watched_until_s, ended))
+        try:
+            await self._serve(is_held)
+        finally:
+            ended.set()
+            await framing
+
+    async def _serve(self, is_held: Callable[[], bool]) -> None:
         errors, publisher = self._patiently.errors, self._parts.publisher
         while not self._parts.stop.is_set():
             deliveries, interim = await self._patiently(self._read)
             head = await self._patiently(self._store.journal.head)
+            await self._patiently(self._fetch_orbits)
             if errors != self._patiently.errors:
                 errors = self._patiently.errors
                 await pause(self._parts.stop, _RESEND_S)
@@ -87,14 +110,17 @@ class Term:
                 head.clock,
                 interim[-1].position if interim else self._interim_position,
             )
+            self._frames.clock = head.clock
             try:
                 self._engine.take_interim(interim, head.clock)
                 await self._work_through(deliveries)
             except AfreshError as cause:
                 _log.error("%s: starting afresh, with the biases as priors", cause, exc_info=cause.__cause__)
                 await self._patiently(self._start_afresh)
+            self._frames.closed_gps_s = self._engine.closed_gps_s
             await self._patiently(self._report_watch)
             await self._patiently(self._report_progress)
+            await self._patiently(self._satellites.repeat)
 
     async def _read(self) -> tuple[list[Delivery], list[Delivery]]:
         asked_s, asked_unix_s, wait_s = time.monotonic(), time.time(), 0 if self._engine.has_work else _TICK_S
@@ -103,10 +129,18 @@ class Term:
         self._read_s, self._read_unix_s = asked_s if max(map(len, both)) < _READ_COUNT else -math.inf, asked_unix_s
         return both
 
+    async def _fetch_orbits(self) -> None:
+        """After the rays, since a replay shares its orbits just before them. Orbits that Redis loses are kept."""
+        if (version := await self._store.orbits.version()) != self._orbit_version:
+            if shares := await self._store.orbits.load():
+                self._engine.pipeline.use_orbits(await asyncio.to_thread(Orbits.merge, shares))
+            self._orbit_version = version
+
     async def _start_afresh(self) -> None:
         engine = await self._parts.starter.cold(self._clock, self._engine.position)
         engine.due_gps_s = self._engine.due_gps_s if self._clock.marked else engine.due_gps_s
         self._engine, self._numbering = engine, await numbering_for(self._store, engine)
+        self._orbit_version = 0
 
     async def _work_through(self, deliveries: list[Delivery]) -> None:
         engine, unread, at_mark = self._engine, iter(deliveries), True
@@ -116,13 +150,18 @@ class Term:
             if engine.has_work:
                 await self._close_epochs(is_last=not at_mark or engine.position == deliveries[-1].position)
         started_s = time.monotonic()
+        if self._is_up_to_date and (alert := await asyncio.to_thread(engine.watch_satellites, self._clock)):
+            await self._publish_satellites(alert)
         if alerts := await self._watch():
             await self._publish(alerts, await asyncio.to_thread(engine.checkpoint), started_s, is_watched=False)
 
     async def _close_epochs(self, *, is_last: bool) -> None:
         """`is_last`: no rays that have been read are still to be taken."""
-        steps, started_s = self._engine.advance(), time.monotonic()
+        steps, started_s = self._engine.products(), time.monotonic()
         while not self._parts.stop.is_set() and (step := await asyncio.to_thread(next, steps, None)):
+            if isinstance(step, SatelliteCorrections):
+                await self._publish_satellites(step)
+                continue
             product, checkpoint = step
             is_update = isinstance(product, Update)
             if alerts := await self._watch() if is_update else []:
@@ -138,7 +177,15 @@ class Term:
         if products := [product for one in made if (product := self._numbering.follow_on(one))]:
             publish = partial(self._parts.publisher.publish, self._lease, products, checkpoint)
             await self._patiently(lambda: publish(self._watch_life_s() if is_watched else 0, started_s))
+            for product in products:
+                await self._frames.take(product if isinstance(product, Alert) else product.grid)
             await self._parts.archiving.spool()
+
+    async def _publish_satellites(self, made: SatelliteCorrections) -> None:
+        if corrections := self._satellites.follow_on(made):
+            await self._patiently(partial(self._satellites.publish, corrections))
+            await self._frames.take(corrections)
+            self._watch_reported_s = 0.0
 
     @property
     def _is_up_to_date(self) -> bool:
@@ -156,9 +203,12 @@ class Term:
     async def _report_watch(self) -> None:
         is_due = time.monotonic() > self._watch_reported_s + _TICK_S / 2
         if is_due and (grid := self._numbering.watched) and self._is_up_to_date:
-            report = WatchReport(grid.sequence, grid.revision, self._clock.at_gps_s(self._read_unix_s))
+            satellites = self._satellites.newest.id if self._satellites.newest else (0.0, 0.0)
+            report = WatchReport(grid.sequence, grid.revision, self._clock.at_gps_s(self._read_unix_s), satellites)
             # Even a report that is already too old is written, so that this waits for a Redis that refuses writes
             await self._store.report_watch(self._lease, report, max(self._watch_life_s(), 0.001))
+            self._watched_until_s = time.monotonic() + self._watch_life_s()
+            self._frames.hold_if_new(grid)
             self._watch_reported_s = time.monotonic()
 
     async def _report_progress(self) -> None:

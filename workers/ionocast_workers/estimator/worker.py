@@ -7,8 +7,12 @@ from contextlib import suppress
 from functools import partial
 
 from ionocast.config.loader import Config
+from ionocast.files.markers import read_markers
 from ionocast.files.reading import read_biases
+from ionocast.formats.sbas.broadcast import mask_problem
 from ionocast.gnss.biases import CodeBiases
+from ionocast.gnss.box import Bbox
+from ionocast.sbas.points import select_points
 from ionocast.store import (
     ESTIMATOR_LEASE,
     REPLAY_LEASE,
@@ -25,6 +29,7 @@ from ionocast.store import (
 from ionocast_workers.estimator.archive import Archive
 from ionocast_workers.estimator.archiving import Archiving
 from ionocast_workers.estimator.publisher import Publisher
+from ionocast_workers.estimator.satellite_publisher import SatellitePublisher
 from ionocast_workers.estimator.starting import EngineStarter
 from ionocast_workers.estimator.term import EstimatorParts, Term, numbering_for
 from ionocast_workers.membership import join_network, station_list
@@ -33,13 +38,24 @@ from ionocast_workers.running import StoreRetry, pause
 
 _TICK_S = 0.5
 _STUCK_S = 20.0  # an estimator that spends longer on one step lets its lease pass to a standby
-_COUNTERS = "updates", "alerts", "rays", "late_batches", "future_batches", "damaged_batches", "cold_starts"
+_COUNTERS = (
+    "updates",
+    "alerts",
+    "satellite_alerts",
+    "rays",
+    "late_batches",
+    "future_batches",
+    "damaged_batches",
+    "cold_starts",
+)
 _log = logging.getLogger(__name__)
 
 
 async def run_estimator(config: Config, stop: asyncio.Event) -> None:
     """Run until `stop` is set."""
     configured = read_biases(*config.estimator.biases) if config.estimator.biases else CodeBiases.empty()
+    if (box := config.pipeline.area) and (problem := mask_problem(select_points(Bbox(*box).contains)[0])):
+        _log.warning("%s", problem)
     async with open_store(config.store) as store:
         with suppress(StoreError):  # only raised when Redis is away and the worker has been told to stop
             await EstimatorWorker(config, store, stop, configured).run()
@@ -58,9 +74,11 @@ class EstimatorWorker:
         self._archiving = Archiving(store)
         self._station_list = station_list(config)
         self._ended = asyncio.Event()
-        starter = EngineStarter(config, store, configured_biases, self._counters)
+        starter = EngineStarter(
+            config, store, configured_biases, self._counters, read_markers(config.estimator.stations)
+        )
         helpers = starter, Publisher(store, self._counters, self._gauges), self._archiving
-        self._parts = EstimatorParts(store, stop, self._patiently, *helpers, self._counters, self._gauges)
+        self._parts = EstimatorParts(store, stop, self._patiently, *helpers, self._counters, self._gauges, config.sbas)
 
     async def run(self) -> None:
         """Serve one term after another."""
@@ -132,5 +150,6 @@ class EstimatorWorker:
         await parts.publisher.begin(lease, clock.run)
         engine = await parts.starter.restored(clock)
         if self._config.estimator.daily_files:
-            await self._archiving.begin(Archive(self._config.store.data_dir, clock))
-        return Term(parts, lease, engine, await numbering_for(self._store, engine))
+            await self._archiving.begin(Archive(self._config.store.data_dir, clock, self._config.sbas.prn))
+        satellites = SatellitePublisher(self._store, lease, self._counters, await self._store.satellites.latest())
+        return Term(parts, lease, engine, await numbering_for(self._store, engine), satellites)

@@ -13,12 +13,13 @@ from ionocast.gnss.geodesy import to_geodetic
 from ionocast.gnss.observations import Station
 
 _REQUEST_LINE = re.compile(r"GET +(?:\w+://[^/ ]*)?/*([^ ?]*)\S*(?: +HTTP/\d\.\d)? *")
+_GGA = re.compile(rb"\$[A-Z]{2}GGA,[ -#%-)+-~]{1,200}\*[0-9A-Fa-f]{2}")
 _NOT_FOR_A_FIELD = re.compile(r"[^ -~]|;")
 
 
 @dataclass(frozen=True)
 class Mount:
-    """A stream of RTCM 3, as the source table describes it."""
+    """A stream, as the source table describes it."""
 
     name: str
     identifier: str
@@ -29,6 +30,8 @@ class Mount:
     lon_deg: float = 0.0
     from_network: bool = False
     note: str = ""
+    needs_position: bool = False  # the client must send GGA
+    kind: str = "RTCM 3.3"
 
     @classmethod
     def of_station(cls, name: str, station: Station) -> Self:
@@ -39,8 +42,15 @@ class Mount:
     def record(self, needs_login: bool) -> str:
         """Its STR line. A name can neither end the line nor start a field."""
         fields = (
-            *("STR", self.name, self.identifier, "RTCM 3.3", self.messages, self.carriers, self.systems),
-            *("ionocast", "", f"{self.lat_deg:.2f}", f"{self.lon_deg:.2f}", 0, int(self.from_network)),
+            *("STR", self.name, self.identifier, self.kind, self.messages, self.carriers, self.systems),
+            *(
+                "ionocast",
+                "",
+                f"{self.lat_deg:.2f}",
+                f"{self.lon_deg:.2f}",
+                int(self.needs_position),
+                int(self.from_network),
+            ),
             *("ionocast", "none", "B" if needs_login else "N", "N", 0, self.note),
         )
         return ";".join(_NOT_FOR_A_FIELD.sub("_", str(value)) for value in fields)
@@ -54,6 +64,7 @@ class Request:
     version: Literal[1, 2]
     user: str = field(repr=False)
     password: str = field(repr=False)
+    gga: bytes = b""  # a sentence in its head: in Ntrip-GGA, or as a line of its own
 
     @classmethod
     def parse(cls, head: bytes) -> Self:
@@ -69,7 +80,7 @@ class Request:
                 login = base64.b64decode(token).decode(errors="replace")
         user, _, password = login.partition(":")
         is_version_2 = headers.get("ntrip-version", "").lower().startswith("ntrip/2")
-        return cls(unquote(asked[1]), 2 if is_version_2 else 1, user, password)
+        return cls(unquote(asked[1]), 2 if is_version_2 else 1, user, password, last_gga(head))
 
     def accept(self) -> bytes:
         """What goes before a stream. In version 2 the stream then travels in chunks."""
@@ -95,6 +106,11 @@ class Request:
         if self.version == 2:
             lines.append("Ntrip-Version: Ntrip/2.0")
         return "\r\n".join([*lines, *headers, "", ""]).encode()
+
+
+def last_gga(data: bytes) -> bytes:
+    """The last whole GGA sentence in what a client has sent, or nothing."""
+    return bytes(b"".join(_GGA.findall(data)[-1:]))
 
 
 def chunk(data: bytes) -> bytes:

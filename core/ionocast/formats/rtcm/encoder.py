@@ -13,6 +13,7 @@ from ionocast.formats.rtcm.frames import framed
 from ionocast.formats.rtcm.signals import METRES_PER_MS, MSM_BASES, PLACE_OF, SBAS_FIRST_NUMBER
 from ionocast.formats.rtcm.tables import write_fields
 from ionocast.formats.rtcm.times import time_field, time_message
+from ionocast.gnss.geodesy import local_frames, to_geodetic
 from ionocast.gnss.observations import Observations, Station
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import System, system_of
@@ -20,6 +21,7 @@ from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency
 
 _DESCRIBE_EVERY_S = 300
 _MOST_CELLS = 64
+_HIGHEST_ANTENNA_M = 6.5535
 _PHASE_REACH_M = 1100.0  # the fine phase range spans 1,171 m either way
 _CODE_REACH_M = 292.0
 _LONGEST_GAP_S = 600.0
@@ -41,8 +43,7 @@ class StationEncoder:
         receiver = self.station.receiver.encode("ascii", "replace")[:31]
         frames = write_fields(1033, {"DF227": len(receiver), "DF228": receiver})
         if self.station.position_m is not None:
-            axes = dict(zip(("DF025", "DF026", "DF027"), self.station.position_m, strict=True))
-            frames += write_fields(1005, axes | {"DF022": 1, "DF023": 1, "DF024": 1})
+            frames += _antenna_message(self.station, self.station.position_m)
         return frames + (time_message(self._gps_s) if self._gps_s else b"")
 
     def encode(self, observations: Observations) -> bytes:
@@ -110,6 +111,15 @@ class StationEncoder:
             self._locks[keys[row]] = began_s, gps_s, shift_m
             phase_m[row], lock_s[row] = phase_m[row] - shift_m, gps_s - began_s
         return phase_m, lock_s
+
+
+def _antenna_message(station: Station, position_m: FloatArray) -> bytes:
+    """1006 if the antenna stands above its marker by a height that the message can carry, else 1005."""
+    if not station.is_antenna:
+        position_m = position_m + station.antenna_enu_m @ local_frames(*to_geodetic(position_m)[:2])
+    height_m, axes = station.antenna_enu_m[2], dict(zip(("DF025", "DF026", "DF027"), position_m, strict=True))
+    number = 1006 if 0 < height_m < _HIGHEST_ANTENNA_M else 1005
+    return write_fields(number, axes | {"DF022": 1, "DF023": 1, "DF024": 1, "DF028": height_m})
 
 
 def _mask_number(sat: IntArray) -> IntArray:

@@ -62,6 +62,14 @@ def msm4_frames(pairs: SignalPairs, station_ids: IntArray, gps_s: float) -> list
     return [whole[start:end] for start, end in itertools.pairwise(edges)]
 
 
+def compile_msm4() -> None:
+    """Spend now the seconds that the first rover after an install would wait for the compiler."""
+    one, range_m = np.zeros(1, np.int64), np.full((1, 2), 2e7)
+    msm4_frames(
+        SignalPairs(one, one + 101, np.zeros((1, 2), np.int64), range_m, range_m, 1.0 * one, 1.0 * one), one, 0.0
+    )
+
+
 @inner
 def _put(data: IntArray, bit: int, width: int, value: int) -> int:
     for place in range(width):

@@ -61,12 +61,16 @@ export function offerStations(names) {
   select.value = chosen;
 }
 
-function provenance({ scored_by, from_gps_s, to_gps_s, orbit_clock_sigma_m }) {
+function provenance({ scored_by, from_gps_s, to_gps_s, orbit_clock_sigma_m, orbit_clock }) {
+  const bound =
+    orbit_clock === "estimated"
+      ? "Protection levels use each satellite's own bound."
+      : `Protection levels assume an orbit and clock sigma of ${orbit_clock_sigma_m} m.`;
   return [
     SCORED_BY[scored_by] ?? "No ray has been scored in this period.",
     from_gps_s == null ? "" : `From ${dateTime(from_gps_s)} to ${dateTime(to_gps_s)}.`,
     "Errors are the ionosphere's part alone.",
-    orbit_clock_sigma_m == null ? "" : `Protection levels assume an orbit and clock sigma of ${orbit_clock_sigma_m} m.`,
+    orbit_clock_sigma_m == null ? "" : bound,
   ].join(" ");
 }
 

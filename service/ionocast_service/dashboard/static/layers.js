@@ -25,7 +25,9 @@ function approach(key, label, limitM) {
       `Where an aircraft with GPS could fly this kind of approach: protection levels within ${limitM}\u00a0m in height and 40 m horizontally. ` +
       (availability?.epochs
         ? `${percent(availability.area_share[key], 0)} of the grid's area${period(availability)}. ` +
-          `Assumes an orbit and clock sigma of ${availability.orbit_clock_sigma_m} m, which ionocast does not provide.`
+          (availability.orbit_clock === "estimated"
+            ? "It counts the satellites that have a correction, each with its own bound."
+            : `With no broadcast orbits to correct, it assumes an orbit and clock sigma of ${availability.orbit_clock_sigma_m} m.`)
         : "It cannot be worked out without a grid and GPS orbits for that time."),
   };
 }

@@ -23,7 +23,8 @@ function seriesOf({ lat_deg, lon_deg }) {
 function showChosenIntegrity() {
   const name = byId("station").value;
   const chosen = name ? plots.integrity_by_station[name] : integrity;
-  showIntegrity(byId("integrity-body"), { ...chosen, orbit_clock_sigma_m: availability.orbit_clock_sigma_m });
+  const { orbit_clock_sigma_m, orbit_clock } = availability;
+  showIntegrity(byId("integrity-body"), { ...chosen, orbit_clock_sigma_m, orbit_clock });
 }
 
 document.title = `${title} · ionocast`;
