@@ -42,7 +42,7 @@ def test_a_whole_day_keeps_every_interval_and_issue_of_data():
     for after_s in range(0, 86_400, 300):  # the mask moves every four hours, and the grid's own IODI says nothing
         shift = 5 * (after_s // 14_400 % 2)
         series.append(
-            box_grid(after_s, **(WIDE | {"south": -50 + shift, "north": 45 + shift}), givei=5 + after_s % 7 % 2)
+            box_grid(after_s, **(WIDE | {"south": -50 + shift, "north": 45 + shift}), givei=7 + after_s % 7 % 2)
         )
     assert {len(grid.band) for grid in series} == {600} and not mask_problem(series[0].band)
     audit = audited(with_alerts(series, sky.corrections(0, 86_400), random))
@@ -70,9 +70,9 @@ def test_the_largest_mask_that_is_said_to_fit_does_so_with_every_satellite_corre
 def test_a_mask_that_cannot_fit_is_named_and_slows_only_the_ionosphere():
     box = {"west": -180, "east": 180, "south": -90, "north": 90}
     assert "2040 points need 154 SBAS messages" in (problem := mask_problem(box_grid(0, **box).band))
-    assert "up to 569 s" in problem
+    assert "up to 579 s" in problem
     products = in_order(grids(0, 1500, **box), KnownSky(1500).corrections(0, 1500, everywhere=True))
-    audit = audited(products, {18: 569, 26: 569})
+    audit = audited(products, {18: 579, 26: 579})
     assert len(audit.blocks) == 143 and audit.longest_s[26] > 300
 
 

@@ -117,9 +117,12 @@ class StreamAudit:
             self.iodis.append(iodi)
             self._masks = {key: one for key, one in self._masks.items() if key[0] != iodi}
             self._mask_counts, self._bands = Counter(), bits(frame, 14, 4)
-            self._last_s = {item: at_s for item, at_s in self._last_s.items() if item[0] not in (18, 26)}
+            for item in [item for item in self._last_s if item[0] in (18, 26)]:  # the old end here, and the new begin
+                self._renew(item)
         assert self._masks.setdefault((iodi, band), mask) == mask, "a mask has changed under one IODI"
         self._mask_counts[band] += 1
+        for block in range(-(-mask.bit_count() // 15), 14):  # the new mask has no such block
+            self._last_s.pop((26, band, block), None)
         self._renew((18, band))
 
     def _block(self, frame):

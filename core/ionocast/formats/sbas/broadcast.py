@@ -28,7 +28,7 @@ StreamProduct = Grid | Alert | SatelliteCorrections
 RESUME_S = DELAYS_LIFE.other_phases_s  # no receiver holds a correction from an earlier frame
 
 # Type 6 takes a sixth of the frames and the fast corrections 15 %. The rest of the margin is for alerts.
-_SLOW_SHARE, _SLOW_RESERVE_S = 0.55, 12
+_SLOW_SHARE, _SLOW_RESERVE_S = 0.55, 20
 _SPARE_REPEAT_S = SLOW_LIFE.interval_s // 2
 _SOURCE_ITEMS: list[Item] = [(kind,) for kind in SOURCE_TYPES]
 

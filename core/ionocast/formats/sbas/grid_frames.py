@@ -16,7 +16,7 @@ from ionocast.sbas.intervals import ALERT_REPEATS, DELAYS_LIFE, TIME_TO_ALERT_S
 from ionocast.sbas.points import place_number
 
 # What is left when all 32 satellites are corrected, and the longest that their messages and an alert can fill
-_SHARE, _RESERVE_S = 0.3, 55
+_SHARE, _RESERVE_S = 0.3, 65
 MOST_GRID_MESSAGES = int((DELAYS_LIFE.interval_s - _RESERVE_S) * _SHARE)
 
 
@@ -84,8 +84,9 @@ class GridFrames:
             masked[place_number(grid.lat_deg, grid.lon_deg)] = True
         # After taking over, it cannot tell whether an alert had gone out. With no grid, nothing is watched.
         is_any_rise_alert = not (grid and self._is_current) or (before is None and grid.revision > 0)
-        raised, alerted = self._compare_with_held(masked, is_any_rise_alert, gps_s)
-        if self._masks != masks_before:
+        is_new_mask = self._masks != masks_before or before is None
+        raised, alerted = self._compare_with_held(masked, is_any_rise_alert, is_new_mask, gps_s)
+        if is_new_mask:
             self._preface = deque(message for message in self._preface if message.kind != MASK)
             self._preface.extend(self._masks * mask_repeats)
             alerted |= raised & bool(self._repeats)  # the blocks of an unfinished alert are other blocks now
@@ -119,14 +120,18 @@ class GridFrames:
         steps_m, intervals_s, ramps_m_s, _ = zip(*map(astuple, self._rules), strict=True)
         self.degradation = Degradation(max(steps_m), min(intervals_s), max(ramps_m_s))
 
-    def _compare_with_held(self, masked: BoolArray, is_any_rise_alert: bool, gps_s: int) -> tuple[BoolArray, BoolArray]:
+    def _compare_with_held(
+        self, masked: BoolArray, is_any_rise_alert: bool, is_new_mask: bool, gps_s: int
+    ) -> tuple[BoolArray, BoolArray]:
         """The places whose bounds rise, and those that need an alert. Places that leave the mask are withdrawn."""
         held, raised, alerted = self._held.points(gps_s), np.zeros(PLACES, bool), self._alerted & masked
         self._alerted, slots = np.zeros(PLACES, bool), slots_by_place(self._grid)[held.places]
+        leaving = held.usable & held.is_of_last_mask & ~masked[held.places] & is_new_mask
+        belied = held.raised_by(slots) if is_any_rise_alert else held.belied_by(slots)
         raised[held.places[held.raised_by(slots)]] = True
-        alerted[held.places[held.raised_by(slots) if is_any_rise_alert else held.belied_by(slots)]] = True
-        retiring = held.resent(held.usable & ~masked[held.places], slots)
-        self._preface.extendleft([message for message in retiring if message not in self._preface] * ALERT_REPEATS)
+        alerted[held.places[belied & (masked[held.places] | leaving)]] = True
+        last_words = held.resent(leaving, slots) + held.resent(leaving & belied, slots) * (ALERT_REPEATS - 1)
+        self._preface.extendleft(last_words)
         return raised, alerted
 
     def _blocks_of(self, places: BoolArray) -> list[Item]:

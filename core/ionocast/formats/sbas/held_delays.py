@@ -30,6 +30,7 @@ class HeldPoints:
     block: IntArray  # which of them carried each point
     places: IntArray
     slots: IntArray
+    is_of_last_mask: BoolArray
 
     def resent(self, points: BoolArray, slots: IntArray) -> list[Message]:
         """The blocks that held some points, under their own masks, with other slots."""
@@ -122,7 +123,8 @@ class HeldDelays:
                     places += own
                     slots += _fields(message)["slots"][: len(own)]
                     blocks.append(message)
-        return HeldPoints(blocks, np.array(block, int), np.array(places, int), np.array(slots, int))
+        is_last = np.array([[grid_item(message)[0]] == list(self._masks)[-1:] for message in blocks], bool)
+        return HeldPoints(blocks, np.array(block, int), np.array(places, int), np.array(slots, int), is_last[block])
 
 
 def widened(block: Message, sigma_m: float) -> Message:
