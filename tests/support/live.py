@@ -36,9 +36,9 @@ def front(second, lat_deg, lon_deg, rise_tecu=60, onset_s=1.0):
 class LiveNetwork:
     """A caster in a thread. `start` the roles, `warm_up`, then `go`."""
 
-    def __init__(self, folder, stack, stations, seconds, disturbances=(), systems=SYSTEMS, first_second=1):
+    def __init__(self, folder, stack, stations, seconds, disturbances=(), systems=SYSTEMS, first_second=1, faults=()):
         self.redis, self._stack, self.config = stack.enter_context(RedisServer(folder)), stack, folder / "ionocast.toml"
-        self.generator = Generator(stations, DemoIonosphere(disturbances=disturbances), systems=systems)
+        self.generator = Generator(stations, DemoIonosphere(disturbances=disturbances), systems=systems, faults=faults)
         self.muted, self._zero_s = set(), np.inf
         encoders = {station.name: StationEncoder(station) for station in stations}
         warm_s = LIVE_S + (first_second - 1) // 30 * 30
@@ -74,10 +74,12 @@ class LiveNetwork:
     def _call(self, work):
         return asyncio.run_coroutine_threadsafe(work, self._loop).result(300)
 
-    def start(self, role):
+    def start(self, role, **variables):
         """`serve`, or one role."""
         port = ("--port", 0) * (role in ("serve", "api"))
-        return self._stack.enter_context(running(role, "--config", self.config, *port, env=self.redis.environment))
+        return self._stack.enter_context(
+            running(role, "--config", self.config, *port, env=self.redis.environment | variables)
+        )
 
     def warm_up(self):
         """Send the 30 s epochs as fast as the service takes them."""

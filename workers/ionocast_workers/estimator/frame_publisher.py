@@ -53,6 +53,7 @@ class FramePublisher:
         """As `hold`, for a product that has just been published."""
         if not self.clock.is_real_time:
             await self._write_until(math.ceil(product.gps_s))
+            self._written_gps_s = self._written_gps_s or math.ceil(product.gps_s)
         self.hold(product)
 
     async def follow(self, is_watched: Callable[[], bool], ended: asyncio.Event) -> None:
