@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-SPEED = "reading", "process", "rtcm", "ingest", "update", "alert", "slant", "api", "subscribers", "demo"
+SPEED = "reading", "process", "rtcm", "ingest", "update", "alert", "slant", "api", "subscribers", "rovers", "demo"
 
 failed = []
 for name in sys.argv[1:] or SPEED:

@@ -10,6 +10,7 @@ import sysconfig
 import venv
 
 import pytest
+from pyrtcm import RTCMReader
 from websockets.sync.client import connect
 
 from tests.support.needs import ROOT, program
@@ -67,6 +68,11 @@ def test_the_demo_runs_from_an_installation_and_leaves_nothing_behind(tmp_path, 
         assert (second["sequence"], second["source"]) == (first["sequence"] + 1, "simulated")
         assert sum(point["status"] == "ok" for point in second["igps"]) > 20
         assert "<html" in demo.get("/").text.lower() and "MON1" in demo.get("/v1/stations").text
+        words = demo.wait_for_output(r"str2str (.*)\n")[1].split()
+        with running(*words, program=[program("str2str")], cwd=tmp_path):
+            demo.wait_for(lambda: (path := tmp_path / words[-1]).exists() and path.stat().st_size > 500)
+        with (tmp_path / words[-1]).open("rb") as file:
+            assert [one.identity for _, one in RTCMReader(file)][:4] == ["1005", "1074", "1094", "1124"]
         children = demo.descendants()
         assert demo.stop(signal.SIGINT) == 0
     assert not any(map(is_alive, children)) and not list(elsewhere.iterdir())
