@@ -178,6 +178,19 @@ def test_a_faulty_satellite_is_excluded_or_corrected_before_it_misleads(fault, w
     assert [event.subject for event in run.events("satellite_alert")] == [f"G{sat % 100:02d}"] * bool(within_s)
 
 
+def test_missed_epochs_and_a_long_outage_make_no_alert():
+    def with_holes(batch):
+        gps_s, rays = batch.rays.gps_s, batch.rays
+        is_missed = (gps_s == SETTLED_S + 60) & (rays.sat == highest_gps_satellite())
+        return replace(batch, rays=rays[~(is_missed | (abs(gps_s - SETTLED_S - 600) < 450))])
+
+    run = SatelliteRun.of(list(map(with_holes, batches())), END_S, resumed=settling())
+    usable = {one.gps_s - SETTLED_S: one.table.usable.sum() for one in run.epochs}
+    assert not run.events("satellite_alert") and usable[180] == usable[1020] == 0 and usable[1140] > 12
+    error_m, _, sigma_m = range_errors_m(run.epochs[-14:])
+    assert (abs(error_m) < 3.29 * sigma_m).all()
+
+
 def test_a_satellite_that_rises_with_a_wrong_clock_is_never_offered():
     sat = highest_gps_satellite()
     run = SatelliteRun.of(batches((SatelliteClockFault(sat, step_m=20),)), START_S + 900)

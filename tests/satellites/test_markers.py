@@ -11,6 +11,7 @@ from pyrtcm import RTCMReader
 import ionocast
 from ionocast.errors import InputError
 from ionocast.files.markers import read_markers
+from ionocast.files.summary import summarise
 from ionocast.formats.rtcm.decoder import StreamDecoder
 from ionocast.formats.rtcm.encoder import StationEncoder
 from ionocast.gnss.geodesy import to_geodetic
@@ -60,6 +61,7 @@ def test_sinex_gives_the_solution_of_the_time_moved_by_its_velocity(tmp_path):
     moved_m = markers.position_m("AAAA", year(2025))
     np.testing.assert_allclose(moved_m, (4115014.5, -4550641.05, -1741442.88), atol=1e-4, rtol=0)
     assert np.isnan(markers.position_m("BBBB", year(2025))).all()
+    assert summarise(tmp_path / "markers") == {"kind": "sinex", "stations": 1, "solutions": 2}
 
 
 def test_a_spreadsheets_table_is_read_and_the_later_file_stands(tmp_path):

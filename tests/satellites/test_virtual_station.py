@@ -150,6 +150,13 @@ def test_a_crowd_that_arrives_together_is_soon_served_whole_and_stays_so():
     assert served == [130, 260, *[300] * 12]
 
 
+def test_any_place_on_earth_gets_its_station_or_nothing():
+    places = np.random.default_rng(3).uniform((-90, -180, -1000), (90, 180, 15_000), (100, 3))
+    places[:4] = (90, 0, 0), (-90, 180, 15_000), (0, -180, -1000), (-18, -52, 15_000)
+    sent = last_epoch([VirtualStation(place_m) for place_m in to_cartesian_m(*places.T)])
+    assert [bool(data) for data in sent[:4]] == [False, False, False, True] and sum(map(bool, sent)) < 20
+
+
 def test_gga_is_found_in_a_header_or_among_other_bytes():
     assert gga_place(GGA) == pytest.approx((-22.6871333, -44.9851667, 617.4))
     assert Request.parse(b"GET /VRS HTTP/1.1\r\nNtrip-GGA: " + GGA + b"\r\n\r\n").gga == GGA

@@ -20,6 +20,7 @@ from ionocast.formats.rtcm.cells import decode_cells
 from ionocast.formats.rtcm.frames import split_frames
 from ionocast.formats.rtcm.recording import NoDateError, parse_rtcm
 from ionocast.formats.sbas.logs import parse_sbas_log
+from ionocast.formats.sinex import parse_sinex
 from ionocast.gnss.geodesy import to_geodetic
 from ionocast.gnss.observations import Recording
 from ionocast.gnss.orbits import Orbits
@@ -52,6 +53,9 @@ def _details(content: Content, date: date | None) -> Summary:
             log = parse_sbas_log(content)
             times_s, messages = np.array([gps_s for gps_s, _ in log]), [message.kind for _, message in log]
             return {"messages": _tally(messages), **_span(times_s)}
+        case FileKind.SINEX:
+            markers = parse_sinex(content.lines(), str(content.path))
+            return {"stations": len({marker.station for marker in markers}), "solutions": len(markers)}
         case FileKind.SOURCE_TABLE:
             sources = parse_source_table(content.data.decode("latin-1"))
             return {"mounts": len(sources), "dual_frequency_mounts": sum(source.is_usable for source in sources)}

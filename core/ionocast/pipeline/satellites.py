@@ -52,15 +52,17 @@ class SatelliteWatch:
     def epochs(self, until_gps_s: float, grid: Grid | None) -> Iterable[SatelliteCorrections]:
         """Those not yet made, up to a time no later than the next update. `grid` is the one in force."""
         state, own = self._state, self._own
-        after_gps_s = max(own.gps_s, math.ceil(until_gps_s / UPDATE_INTERVAL_S - 1) * UPDATE_INTERVAL_S)
-        if until_gps_s <= after_gps_s or not (grid and grid.bounded and state.estimator):
+        if not (grid and grid.bounded and state.estimator):
             return
+        after_gps_s = max(own.gps_s, grid.gps_s, math.ceil(until_gps_s / UPDATE_INTERVAL_S - 1) * UPDATE_INTERVAL_S)
         samples = state.inbox.samples([m for m in state.roster.numbered if not m.fault], after_gps_s, until_gps_s)
         calibrated = np.array(state.estimator.calibrate(samples)).T
         for gps_s in np.arange(after_gps_s + EPOCH_S, until_gps_s + 1, EPOCH_S).tolist():
+            own.gps_s, self._steps_m = gps_s, {}
+            if not (own.latest or len(newest_issues(self.orbits.kepler, gps_s))):
+                continue  # as with the navigation file of another day
             rows = np.flatnonzero(samples.gps_s == gps_s)
             own.latest = self._epoch(gps_s, samples[rows], calibrated[rows], grid)
-            own.gps_s, self._steps_m = gps_s, {}
             own.sigmas_m[f"{gps_s:.0f}"] = np.array([own.latest.table.sat, own.latest.table.sigma_m])
             yield own.latest
 
@@ -103,6 +105,7 @@ class SatelliteWatch:
         issues = newest_issues(self.orbits.kepler, gps_s, HANDOVER_S)
         own.faults.review(gps_s, issues, self._review_broadcast(gps_s))
         network.use_issues(issues, gps_s)
+        network.links.forget_lost(gps_s)
         marker_m = self._surveyor.enrol(gps_s)
         known = self._measurable(samples)
         samples, (stec_tecu, variance_tecu2) = samples[known], calibrated[known].T

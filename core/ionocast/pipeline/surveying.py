@@ -11,7 +11,7 @@ from ionocast.pipeline.state import PipelineState
 from ionocast.products import Event
 from ionocast.satellites.corrections import BROADCAST_FRAME, SatelliteCorrections
 from ionocast.satellites.links import Ranges
-from ionocast.satellites.solution import Solution
+from ionocast.satellites.solution import CODE_BIAS_SIGMA_M, Solution
 from ionocast.satellites.survey import MarkerState, StationSurvey, antenna_offset_m
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Status
 
@@ -62,11 +62,12 @@ class Surveyor:
         survey = self._survey
         is_due = ~survey.is_known[codes.station] | (product.gps_s % UPDATE_INTERVAL_S == 0)
         is_own = ~np.isin(codes.station, solution.station if solution else [])
-        codes = codes[is_due & is_own & codes.is_first_signal & np.isfinite(codes.code_m)]
+        codes = codes[is_due & is_own & np.isfinite(codes.code_m)]
         codes = codes[~np.isin(codes.sat, product.table.sat[product.table.status == Status.DO_NOT_USE])]
         if len(codes):
             error_m, sigma_m = product.table.range_errors_m(codes.sat, codes.direction)
             variance_m2 = codes.code_variance_m2 + np.nan_to_num(sigma_m, nan=_BROADCAST_SIGMA_M) ** 2
+            variance_m2 += ~codes.is_first_signal * CODE_BIAS_SIGMA_M**2
             variance_m2 += (_ZENITH_SIGMA_M * mops_mapping(codes.elevation_deg)) ** 2
             survey.follow(codes, codes.code_m - np.nan_to_num(error_m), variance_m2)
         if solution:

@@ -84,6 +84,10 @@ class Links:
 
     rows: LinkRows = field(default_factory=LinkRows.empty)
 
+    def forget_lost(self, gps_s: float) -> None:
+        """Drop the links that have been silent for too long to go on."""
+        self.rows = self.rows[self.rows.gps_s >= gps_s - LONGEST_GAP_S]
+
     def measure(self, samples: Samples, records: KeplerEphemerides, antennas: Antennas, *, keep: bool = True) -> Ranges:
         """`samples` are one for each link, and `records` go row for row. Unless kept they change nothing here."""
         first_hz, second_hz = (frequency_hz(samples.sat, one, samples.channel) for one in np.divmod(samples.pair, 1000))
@@ -92,13 +96,19 @@ class Links:
         expected_m, direction, elevation_deg = antennas.ranges(samples.station, records, now.sent_s)
         # Worked out anew, so that neither a new ephemeris nor a better position passes for a step
         moved_m = expected_m - antennas.ranges(samples.station, records, before.sent_s)[0]
-        is_known, is_same_arc = before.gps_s < now.gps_s, before.arc == now.arc
+        gap_s, is_same_arc = now.gps_s - before.gps_s, before.arc == now.arc
+        is_known = (gap_s > 0) & (gap_s <= LONGEST_GAP_S)
+        # Only steps between the same two moments hold the same change of the receiver's clock
+        span = (
+            samples.station << 20
+            | np.rint(gap_s * is_known).astype(int) << 10
+            | np.rint(samples.tag_offset_s).astype(int) % 1024
+        )
         phase_step_m = np.where(is_known & is_same_arc, now.carrier_m - before.carrier_m - moved_m, np.nan)
         code_step_m = now.code_m - before.code_m - moved_m - is_same_arc * (now.delay_m - before.delay_m)
         code_noise_m = samples.code_noise_tecu / tecu_per_m(first_hz, second_hz) / np.sqrt(2)
-        if keep and len(now):
-            absent = ~np.isin(self.rows.link, now.link) & (self.rows.gps_s > now.gps_s.max() - LONGEST_GAP_S)
-            self.rows = LinkRows.concatenate([now, self.rows[absent]])
+        if keep:
+            self.rows = LinkRows.concatenate([now, self.rows[~np.isin(self.rows.link, now.link)]])
         return Ranges(
             station=samples.station,
             sat=samples.sat,
@@ -111,8 +121,8 @@ class Links:
             code_m=now.carrier_m + now.delay_m + now.offset_m - expected_m,
             code_variance_m2=code_noise_m**2 * np.minimum(now.samples, _MULTIPATH_SAMPLES) / now.weight,
             m_per_tecu=m_per_tecu,
-            phase_step_m=less_medians(samples.station, phase_step_m, 3),
-            code_step_m=less_medians(samples.station, np.where(is_known, code_step_m, np.nan), 3),
+            phase_step_m=less_medians(span, phase_step_m, 3),
+            code_step_m=less_medians(span, np.where(is_known, code_step_m, np.nan), 3),
         )
 
     def _continued(self, samples: Samples, delay_m: FloatArray) -> tuple[LinkRows, LinkRows]:

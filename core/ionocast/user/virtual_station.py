@@ -175,8 +175,9 @@ def _ionosphere(
     """The rows of the stations' memory for each line, renewed; NaN for a line that is not to be sent."""
     age_s, silence_s = gps_s - np.array([(one.renewed_gps_s, one.sent_gps_s) for one in stations]).T
     due = np.flatnonzero(~((age_s >= 0) & (age_s < RENEW_S)))
-    # Those that are being served come first, and of those the ones that have waited longest
-    due = due[np.argsort(np.where(age_s[due] <= _STALE_S, -age_s[due], 0), kind="stable")[:_MOST_RENEWALS]]
+    # The oldest first. A newcomer goes before those that can still wait, and never takes the service from one
+    waited_s = np.where(age_s[due] <= _STALE_S, age_s[due], 2 * RENEW_S)
+    due = due[np.argsort(-waited_s, kind="stable")[:_MOST_RENEWALS]]
     age_s[due] = 0
     code_tecu, phase_tecu, locked_gps_s = np.array([one.memory for one in stations])[station, :, sat].T
     if (rows := bounded & np.isin(station, due)).any():

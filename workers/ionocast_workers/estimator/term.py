@@ -83,7 +83,9 @@ class Term:
 
     async def serve(self, is_held: Callable[[], bool]) -> None:
         """Until the worker is stopped. Raises LeaseLostError once another estimator or a new replay has taken over."""
-        ended, self._frames.clock = asyncio.Event(), await self._patiently(self._store.clock.read)
+        asked_s, ended, head = time.monotonic(), asyncio.Event(), await self._patiently(self._store.journal.head)
+        # The last estimator's watch still counts, so that a quick hand-over withdraws nothing
+        self._frames.clock, self._watched_until_s = head.clock, asked_s + head.watched_for_s
         framing = asyncio.create_task(self._frames.follow(lambda: time.monotonic() < self._watched_until_s, ended))
         try:
             await self._serve(is_held)
