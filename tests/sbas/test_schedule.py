@@ -45,7 +45,9 @@ def test_a_whole_day_keeps_every_interval_and_issue_of_data():
             box_grid(after_s, **(WIDE | {"south": -50 + shift, "north": 45 + shift}), givei=7 + after_s % 7 % 2)
         )
     assert {len(grid.band) for grid in series} == {600} and not mask_problem(series[0].band)
-    audit = audited(with_alerts(series, sky.corrections(0, 86_400), random))
+    corrections = sky.corrections(0, 86_400)
+    corrections[720:] = corrections[720::2]  # after six hours, every other epoch is missed
+    audit = audited(with_alerts(series, corrections, random))
     assert sum(audit.kinds.values()) == 86_400
     assert set(audit.kinds) - {63} == {1, 2, 3, 4, 6, 7, 9, 10, 17, 18, 25, 26, 28}
     assert audit.iodis == [0, 1, 2, 3, 0, 1]
