@@ -1,8 +1,9 @@
-FROM python:3.12-slim AS build
+# The Python and the versions that were tested
+FROM python:3.11-slim AS build
 COPY . /source
-RUN python -m venv /opt/ionocast && /opt/ionocast/bin/pip install --no-cache-dir /source
+RUN python -m venv /opt/ionocast && /opt/ionocast/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
 
-FROM python:3.12-slim
+FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home ionocast && install -d -o ionocast /data
 COPY --from=build /opt/ionocast /opt/ionocast
 # Inside a container, loopback would be out of reach of the published port.

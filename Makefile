@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo quick test lint surface bench accuracy clean
+.PHONY: demo quick test lint surface floors bench accuracy clean
 
 demo: $(VENV)/.run
 	$(BIN)/ionocast demo $(ARGS)
@@ -24,6 +24,9 @@ lint: $(VENV)/.test
 
 surface: $(VENV)/.test
 	$(BIN)/python -m tools.check_surface
+
+floors: $(BIN)/python
+	$(BIN)/python -m tools.check_floors $(VENV)/floors
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ARGS)

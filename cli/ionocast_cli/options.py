@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
-ObservationsArgument = Annotated[list[Path], typer.Argument(metavar="OBS...", help="RINEX or RTCM files, or folders.")]
+ObservationsArgument = Annotated[
+    list[Path], typer.Argument(metavar="OBS...", help="RINEX or RTCM files, folders or archives.")
+]
 OrbitsOption = Annotated[
     list[Path], typer.Option(metavar="PATH", help="SP3 or broadcast files or folders; may repeat.")
 ]
@@ -16,4 +18,7 @@ UntilOption = Annotated[
 DateOption = Annotated[
     datetime | None,
     typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="First day of RTCM recordings that state no week."),
+]
+StationsOption = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="Surveyed markers: SINEX, or CSV of station,x_m,y_m,z_m.")
 ]

@@ -6,7 +6,7 @@ from rich.console import Console
 
 from ionocast.config.loader import Config
 from ionocast.errors import InputError
-from ionocast.files.recordings import StationFiles, read_recordings
+from ionocast.files.recordings import StationFiles, in_turn
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import to_iso
 from ionocast.offline import station_steps
@@ -43,8 +43,7 @@ class Replay:
 
     async def _offer_mounts(self, pace: Pace, host: str, port: int) -> None:
         mounts = StationMounts([files.station for files in self._stations], self._orbits)
-        paths = [path for files in self._stations for _, path in files.files]
-        recordings = read_recordings(paths, self._until_gps_s, self._stations[0].date)
+        recordings = in_turn(self._stations, self._until_gps_s)
         async with mounts.listening(host, port):
             print(f"{mounts.configuration()}# Waiting until each of these mounts has a client.", flush=True)
             with self._status:

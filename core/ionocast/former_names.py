@@ -16,20 +16,21 @@ class _Now:
 
 
 _FORMER = {
-    "ionocast.formats.bias_files": _Now("ionocast.files.reading"),
+    "ionocast.formats.bias_files": _Now("ionocast.files.reading", "ionocast.formats.bias_pairs"),
     "ionocast.formats.files": _Now("ionocast.files.opening", "ionocast.formats.content", Kind="FileKind"),
     "ionocast.formats.ionex": _Now("ionocast.files.reading"),
     "ionocast.formats.navigation_writer": _Now("ionocast.formats.rinex.navigation_writer"),
     "ionocast.formats.ntrip": _Now("ionocast.formats.ntrip.caster"),
     "ionocast.formats.ntrip_reply": _Now(
         "ionocast.formats.ntrip.client",
+        "ionocast.formats.ntrip.source_table",
         RefusedError="CasterRefusedError",
         Reply="CasterReply",
         Source="SourceTableEntry",
     ),
     "ionocast.formats.orbit_files": _Now("ionocast.files.orbits"),
     "ionocast.formats.product_files": _Now("ionocast.files.products", "ionocast.files.writing"),
-    "ionocast.formats.recordings": _Now("ionocast.files.recordings"),
+    "ionocast.formats.recordings": _Now("ionocast.files.recordings", "ionocast.files.heads"),
     "ionocast.formats.rinex_header": _Now("ionocast.formats.rinex.header"),
     "ionocast.formats.rinex_navigation": _Now("ionocast.formats.rinex.navigation"),
     "ionocast.formats.rinex_observations": _Now("ionocast.formats.rinex.observations", "ionocast.files.reading"),

@@ -24,6 +24,12 @@ Step = tuple[float, list[StationRays]]
 """A time, and all rays up to it that no earlier step held."""
 
 _READERS = 2
+_REMEDIES = {
+    "position": "Give it in --stations, or give orbits with clocks, from which it is solved",
+    "no orbits": "Add that day's to --orbits, or check --date",
+    "two frequencies": "`ionocast inspect` lists a file's signals",
+    "non-physical": "If it is a real receiver, give it `physical = true` in --config",
+}
 _log = logging.getLogger(__name__)
 
 
@@ -34,7 +40,7 @@ class _TrackedStation:
         self.files, self._orbits, self._until_gps_s = files, orbits, until_gps_s
         self._tracker = TecTracker(files.station)
         self._held: list[StationRays] = []
-        self._problem = ""
+        self._problem, self._has_rays = "", False
 
     @property
     def next_gps_s(self) -> float:
@@ -48,8 +54,11 @@ class _TrackedStation:
             self._tracker.station = recording.station
             batch = self._tracker.track(recording.observations, self._orbits)
             if batch.problem and batch.problem != self._problem:
-                _log.warning("station %s is left out: %s", batch.station.name, batch.problem)
-            self._problem = batch.problem
+                _log.warning("station %s is left out: %s", batch.station.name, _with_remedy(batch.problem))
+            self._problem, self._has_rays = batch.problem, self._has_rays or len(batch.rays) > 0
+            account = self.files.account
+            account.is_left_out = bool(batch.problem) and not self._has_rays
+            account.remark = batch.problem if account.is_left_out else ""
             if len(batch.rays):
                 self._check_orbits(batch, recording.observations)
             self._held.append(batch if len(batch.rays) else replace(batch, until_gps_s=min(batch.until_gps_s, gps_s)))
@@ -72,6 +81,10 @@ class _TrackedStation:
                 yield replace(batch, rays=rays, until_gps_s=min(batch.until_gps_s, gps_s), slips=slips)
             if cut < len(batch.rays):
                 self._held.append(replace(batch, rays=batch.rays[cut:], slips=batch.slips - slips))
+
+
+def _with_remedy(problem: str) -> str:
+    return next((f"{problem}. {remedy}" for cause, remedy in _REMEDIES.items() if cause in problem), problem)
 
 
 def tracked_steps(

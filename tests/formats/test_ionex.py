@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from ionocast.errors import InputError
-from ionocast.files.reading import read_ionex
+from ionocast.files.reading import read_biases, read_ionex
 from ionocast.formats.ionex_writer import ionex_text
 from ionocast.gnss.biases import CodeBiases
-from ionocast.gnss.signals import L1_M_PER_TECU
+from ionocast.gnss.signals import L1_M_PER_TECU, pair_id, signal_id
 from ionocast.user.interpolation import correct_rays
 from tests.support.grids import random_grid, random_rays
 from tests.support.needs import shared_data
@@ -133,3 +133,23 @@ def test_a_cut_off_file_keeps_its_whole_maps(rest, written, caplog):
 def test_a_file_without_usable_maps_is_refused(old, new, cause, written):
     with pytest.raises(InputError, match=f"maps.inx: .*{cause}"):
         read_ionex(written(make_grid(), change=lambda text: text.replace(old, new)))
+
+
+def test_a_hole_is_filled_with_empty_maps_so_that_the_interval_dates_each(tmp_path):
+    grids = [make_grid(sequence) for sequence in (1, 2, 6)]
+    (tmp_path / "maps.inx").write_text(text := ionex_text(grids, CodeBiases.empty()))
+    maps = read_ionex(tmp_path / "maps.inx")
+    assert f"{300:6d}{'':54}INTERVAL" in text and f"{300:6d}{'':54}INTERVAL" in ionex_text(
+        grids[:1], CodeBiases.empty()
+    )
+    assert maps.gps_s.tolist() == [grids[0].gps_s + 300 * step for step in range(6)]
+    assert np.isfinite(maps.maps_tecu).any(axis=(1, 2)).tolist() == [True, True, False, False, False, True]
+
+
+@pytest.mark.parametrize(("first", "in_block"), [("1W", True), ("1C", False)])
+def test_the_bias_block_holds_p1_p2_alone(tmp_path, first, in_block):
+    pair = np.full(2, pair_id(signal_id(first), signal_id("2W")))
+    biases = CodeBiases(np.array(["", "BRAZ"]), np.array([105, 100]), pair, np.array([-1.25, 7.5]), np.full(2, 0.5))
+    (tmp_path / "maps.inx").write_text(text := ionex_text([make_grid()], biases))
+    assert ("BIAS / RMS" in text) == ("AUX DATA" in text) == in_block
+    np.testing.assert_equal(vars(read_biases(tmp_path / "maps.inx").at(make_grid().gps_s)), vars(biases))

@@ -19,8 +19,8 @@ from ionocast.formats.bias_files import bias_sinex_text
 from ionocast.formats.rtcm.frames import split_frames
 from ionocast.formats.sbas.frames import MASK
 from ionocast.formats.sbas.receiver import LogReceiver
-from ionocast.gnss.satellites import System
-from ionocast.gnss.time import from_calendar
+from ionocast.gnss.satellites import System, satellite_name
+from ionocast.gnss.time import from_calendar, to_calendar
 from ionocast.offline import tracked_steps
 from ionocast.simulation.generator import Generator
 from ionocast.simulation.ionosphere import DemoIonosphere
@@ -38,6 +38,8 @@ STATIONS = reference_stations(5)
 NAMES = sorted(station.name for station in STATIONS)
 GENERATOR = Generator(STATIONS, DemoIonosphere(), systems=(System.GPS,))
 PRODUCTS = {
+    "satellites.bin",
+    "stream.ems",
     "slant.bin",
     "tec.inx",
     "messages.ems",
@@ -86,7 +88,10 @@ def contents(folder):
 
 def test_the_command_writes_every_product_and_the_same_each_time(whole, tmp_path):
     result = run_ionocast("process", whole / "obs", "--orbits", whole / "orbits", "--out", tmp_path)
-    assert (result.stdout, result.stderr) == (f"Wrote 13 grids from 5 stations to {tmp_path}\n", "")
+    first, *surveys, frame, account = result.stdout.splitlines()
+    assert (first, result.stderr) == (f"Wrote 13 grids from 5 stations to {tmp_path}", "")
+    assert [line.partition(":")[0] for line in surveys] == [f"{name} has no surveyed marker" for name in sorted(NAMES)]
+    assert frame.endswith("(WGS 84)") and account == f"{', '.join(sorted(NAMES))}: used GPS"
     assert contents(tmp_path) == contents(whole / "out")
     assert set(contents(tmp_path)) == PRODUCTS
     assert read_sbas_log(tmp_path / "messages.sbs") == messages(tmp_path)
@@ -129,6 +134,15 @@ def test_rtcm_recordings_named_by_day_give_the_same_grid_with_their_own_orbits(w
     assert np.nanmax(abs(ours.delay_m - expected.delay_m)) <= 0.25
 
 
+def clockless_sp3(orbits, start_s, end_s):
+    text, sat = "#dP2025\n", orbits.satellites
+    for gps_s in np.arange(start_s, end_s, 300):
+        text += f"*  {to_calendar(gps_s):%Y %m %d %H %M %S}.00000000\n"
+        for one, at_m in zip(sat, orbits.positions_m(sat, np.full(len(sat), gps_s)), strict=True):
+            text += f"P{satellite_name(one)}{''.join(f'{axis / 1000:14.6f}' for axis in at_m)} 999999.999999\n"
+    return text + "EOF\n"
+
+
 def test_bad_stations_are_named_and_the_others_go_on(whole, process, tmp_path, caplog):
     good, bad = (whole / "obs" / f"{NAMES[0]}.rnx").read_text(), tmp_path / "bad"
     position = next(line for line in good.splitlines(keepends=True) if "APPROX POSITION" in line)
@@ -144,7 +158,9 @@ def test_bad_stations_are_named_and_the_others_go_on(whole, process, tmp_path, c
     bad.mkdir()
     for name, text in files.items():
         (bad / name).write_text(text.replace(NAMES[0], name))
-    assert messages(process(bad, whole / "obs")) == messages(whole / "out")
+    precise = tmp_path / "clockless.sp3"  # from which no position can be solved
+    precise.write_text(clockless_sp3(read_orbits(whole / "orbits"), START_S - 3600, END_S + 3600))
+    assert messages(process(bad, whole / "obs", orbits=precise)) == messages(process(whole / "obs", orbits=precise))
     for words in (
         "station NONE is left out: no position",
         "station ZERO is left out: no position",
@@ -156,7 +172,7 @@ def test_bad_stations_are_named_and_the_others_go_on(whole, process, tmp_path, c
     ):
         assert caplog.text.count(words) == 1, words
     with pytest.raises(InputError, match="no station gives any slant TEC"):
-        process(bad)
+        process(bad, orbits=precise)
 
 
 def test_orbits_that_end_too_soon_are_named(whole, tmp_path, caplog):

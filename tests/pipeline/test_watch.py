@@ -155,7 +155,10 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize("name", sorted({*PipelineSettings.model_fields, *ModelSettings.model_fields} - {"model"}))
+SCIENCE = {*PipelineSettings.model_fields, *ModelSettings.model_fields} - {"model", "marker_frame"}  # that is a label
+
+
+@pytest.mark.parametrize("name", sorted(SCIENCE))
 def test_every_setting_of_the_science_changes_the_products(batches, name):
     few, model = batches[:9], {"degree": 6}
     change = {"model": model | {name: CHANGES[name]}} if name in ModelSettings.model_fields else {name: CHANGES[name]}

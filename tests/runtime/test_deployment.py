@@ -33,7 +33,8 @@ def test_the_image_is_not_root_and_gets_all_that_the_wheel_needs():
     assert json.loads(re.search(r"^ENTRYPOINT (.*)$", IMAGE, re.MULTILINE)[1]) == ["ionocast"]
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
-    needed = ["pyproject.toml", project["project"]["readme"], *packages]
+    needed = ["pyproject.toml", re.search(r"--constraint /source/(\S+)", (ROOT / "Dockerfile").read_text())[1]]
+    needed += [project["project"]["readme"], *packages]
     let_in = re.findall(r"^!(.*)$", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
     assert all(any(fnmatch.fnmatch(path.split("/")[0], pattern) for pattern in let_in) for path in needed)
 

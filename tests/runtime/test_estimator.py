@@ -179,7 +179,7 @@ def test_a_full_redis_and_a_full_disk_are_named_and_lose_nothing(network, expect
     network.send(15)
     network.wait_for_grid(15)
     (spool,) = wait_for(lambda: list(network.server.settings.data_dir.glob("simulated/*/*/.spool")))
-    blocked = spool / f".draft-{START_GPS_S + 1200:011.0f}-000000.bin.{estimator.process.pid}-0"
+    blocked = spool / f".draft-{START_GPS_S + 1200:011.0f}-000000.bin.{estimator.process.pid}-1"  # after the frames
     blocked.symlink_to("/dev/full")
     network.send(30)
     estimator.wait_for_output("cannot write the daily files in .*: No space left on device")

@@ -43,6 +43,7 @@ def assert_same(shown, grid):
 
 
 def test_a_replayed_day_gives_the_grids_of_process_over_rest_and_websocket(tmp_path, inputs):
+    inputs = *inputs[:2], inputs[2] / "COD21294.EPH.Z"  # satellite corrections would double its time
     with (
         running("process", *inputs, "--out", tmp_path / "out") as offline,
         running("serve", "--port", 0, cwd=tmp_path, env=ENVIRONMENT) as service,

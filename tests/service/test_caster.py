@@ -81,7 +81,8 @@ def test_the_source_table_and_unknown_mounts(service):
     table = ask(service, b"GET / HTTP/1.0\r\n\r\n")
     assert table.startswith(b"SOURCETABLE 200 OK\r\n")
     assert table.endswith(b"ENDSOURCETABLE\r\n")
-    assert [line.split(b";")[1] for line in table.splitlines() if line.startswith(b"STR")] == [b"VTEC", b"VTEC1264"]
+    mounts = [line.split(b";")[1] for line in table.splitlines() if line.startswith(b"STR")]
+    assert mounts == [b"VRS", b"DGNSS", b"SBAS", b"VTEC", b"VTEC1264"]
     assert ask(service, b"GET /NONE HTTP/1.0\n\n") == table
     assert b"gnss/sourcetable" in ask(service, b"GET / HTTP/1.1\r\nNtrip-Version: Ntrip/2.0\r\n\r\n")
     missing = ask(service, b"GET /A%0D%0AX-Injected:%201 HTTP/1.1\r\nNtrip-Version: Ntrip/2.0\r\n\r\n")

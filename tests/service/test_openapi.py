@@ -2,18 +2,28 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect
 
 from ionocast.simulation.constellation import nominal_orbits
+from ionocast.store import ESTIMATOR_LEASE, WatchReport
 from tests.support.browser import PATIENCE_MS, chromium, watched_page
 from tests.support.needs import program
+from tests.support.satellites import settling
 from tests.support.updates import make_alert, make_rays, make_update
 
 pytestmark = pytest.mark.slow
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+
+
+async def publish_satellites(store, gps_s):
+    (lease,) = await store.leases.acquire([ESTIMATOR_LEASE], "test", 60)
+    await store.publish_satellites(lease, corrections := replace(settling().epochs[-1], gps_s=gps_s))
+    grid = (await store.journal.latest()).grid
+    await store.report_watch(lease, WatchReport(grid.sequence, grid.revision, gps_s, corrections.id), 600)
 
 
 def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(service, tmp_path):
@@ -23,6 +33,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(serv
     service.redis.run(lambda store: store.rays.send([make_rays(name, now_gps_s) for name in ("BRAZ", "AREG")]))
     orbits = nominal_orbits(now_gps_s - 7200, now_gps_s + 7200)
     service.redis.run(lambda store: store.orbits.share("test", orbits))
+    service.redis.run(lambda store: publish_satellites(store, now_gps_s))
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json", f"--checks={CHECKS}"]
     command += ["--seed=1", "--max-examples=15", "--phases=examples,coverage,fuzzing", "--generation-database=none"]
     command += ["--suppress-health-check=all", "--request-timeout=60", "--no-color"]

@@ -14,7 +14,8 @@ from pynmeagps import NMEAReader
 from ionocast.config.ingest import Access, IngestSettings
 from ionocast.errors import InputError
 from ionocast.formats.ntrip.caster import chunk
-from ionocast.formats.ntrip.client import CasterRefusedError, CasterReply, gga_sentence, parse_source_table
+from ionocast.formats.ntrip.client import CasterRefusedError, CasterReply, gga_sentence
+from ionocast.formats.ntrip.source_table import parse_source_table
 from ionocast.formats.rtcm.frames import framed
 from ionocast.simulation.network import site
 from ionocast_workers.ingest import client

@@ -9,7 +9,8 @@ import pytest
 
 from ionocast.errors import InputError
 from ionocast.files.summary import summarise
-from ionocast.formats.ntrip.client import CasterReply, ReplyError, parse_source_table, recorded_body
+from ionocast.formats.ntrip.client import CasterReply, ReplyError, recorded_body
+from ionocast.formats.ntrip.source_table import parse_source_table
 from ionocast.formats.rtcm.decoder import StreamDecoder
 from ionocast.formats.rtcm.frames import framed
 from ionocast.gnss.observations import Station

@@ -5,7 +5,7 @@ import pytest
 from ionocast.config.ingest import Access
 from ionocast.config.loader import load_config
 from ionocast.errors import IonocastError
-from ionocast.formats.ntrip.client import parse_source_table
+from ionocast.formats.ntrip.source_table import parse_source_table
 from tests.support.casters import replying
 from tests.support.needs import run_ionocast
 from tests.support.rtcm import capture
@@ -14,6 +14,7 @@ TABLE = """CAS;127.0.0.1;2101;Caster;Agency;0;BRA;-15;-47;;;
 STR;BRAZ00BRA0;Brasília;RTCM 3.3;1077(1);2;GPS+GLO;IGS;BRA;-15.95;312.12;0;0;TRIMBLE;none;B;N;9600;
 STR;ODD"#1\\;Line\x0cfeed \x1b;RTCM3;;2;GPS;;;-3,5;-60;0;0;;;N;N;;
 STR;VRS;Network;RTCM 3.1;;2;GPS;;;-10;-50;1;1;;;B;N;;
+STR;GGA;Town;RTCM 3.1;;2;GPS;;;-10;-50;1;0;;;B;N;;
 STR;SINGLE;Town;RTCM 3.1;;1;GPS;;;-10;-50;0;0;;;B;N;;
 STR;OLD;Town;RTCM 2.3;;2;GPS;;;-10;-50;0;0;;;B;N;;
 STR;WTZR;Wettzell;RTCM 3.2;;2;GPS;;;49.14;12.88;0;0;;;B;N;;
@@ -38,12 +39,13 @@ def test_a_recorded_source_table_is_read():
 def test_sources_prints_configuration_for_the_dual_frequency_mounts_in_a_box(tmp_path, encoding):
     with replying(b"SOURCETABLE 200 OK\r\n\r\n", TABLE.encode(encoding)) as port:
         text = run_ionocast("sources", f"127.0.0.1:{port}", "--bbox", "-80,-40,-30,10", "--user", "me").stdout
-    assert "3 of 7" in text and "Brasília, -15.95 -47.88" in text and "-3.50 -60.00" in text and "GGA" in text
+    assert "3 of 8" in text and "Brasília, -15.95 -47.88" in text and "-3.50 -60.00" in text and "GGA" in text
+    assert '# "VRS",  # it is a network (VRS) mount' in text and '# "SINGLE",  # it has one frequency' in text
     base = f"ntrip://127.0.0.1:{port}"
     assert [(one.name, one.url, one.user, one.password_env) for one in loaded(tmp_path, text).streams] == [
         ("BRAZ00BRA0", f"{base}/BRAZ00BRA0", "me", "NTRIP_PASSWORD"),
         ('ODD"#1\\', f"{base}/ODD%22%231%5C", "me", "NTRIP_PASSWORD"),
-        ("VRS", f"{base}/VRS", "me", "NTRIP_PASSWORD"),
+        ("GGA", f"{base}/GGA", "me", "NTRIP_PASSWORD"),
     ]
 
 

@@ -100,8 +100,8 @@ class LiveNetwork:
     def go(self):
         """Send each second at its time, in the background."""
         first_s = min(self.seconds)
-        self.redis.run(lambda store: store.clock.set(Clock.fed(Source.SIMULATED, first_s - 1)))
-        self._zero_s = time.monotonic() - (first_s - 1 - LIVE_S)
+        self._zero_s, clock = time.monotonic() - (first_s - 1 - LIVE_S), Clock.fed(Source.SIMULATED, first_s - 1)
+        self.redis.run(lambda store: store.clock.set(clock))
         self._stack.callback(asyncio.run_coroutine_threadsafe(self._stream(), self._loop).cancel)
 
     def now_s(self):

@@ -53,7 +53,9 @@ class RedisServer:
         self.url = f"redis://127.0.0.1:{self.port}"
         self.settings = StoreSettings(**{"redis_url": self.url, "data_dir": Path(folder) / "data"} | settings)
         self._command = [program or get_binary_path(), "--bind", "127.0.0.1", "--port", self.port]
-        self._command += ["--save", "", "--appendonly", "yes", "--logfile", "log", *options]
+        self._command += ["--save", "", "--appendonly", "yes", "--logfile", "log"]
+        # On a busy disk "everysec" puts writes off, and then a kill loses them
+        self._command += ["--appendfsync", "no", *options]
 
     @property
     def environment(self):

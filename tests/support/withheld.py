@@ -8,6 +8,7 @@ from tests.support.positioning import rms, rnx2rtkp, unpacked
 
 NETWORKS = {"CHPI": "southamerica-2020-303", "ZIMJ": "europe-2016-005"}
 COLD_START_S = 7200
+PRECISE = "SP3", "EPH"
 
 
 def position_errors_m(station, folder, until=None, interval_s=30, only=None):
@@ -15,13 +16,14 @@ def position_errors_m(station, folder, until=None, interval_s=30, only=None):
     network = shared_data(f"networks/{NETWORKS[station]}")
     (user,) = (path for path in (network / "users").iterdir() if path.name.upper().startswith(station))
     orbits = "--orbits", network / "orbits"
-    run_ionocast("process", network / "obs", *orbits, "--out", folder, *(("--until", until) if until else ()))
+    precise = [path for path in (network / "orbits").iterdir() if any(one in path.name.upper() for one in PRECISE)]
+    for_rays = [word for path in (*precise, *(network / "orbits").glob("*g.gz")) for word in ("--orbits", path)]
+    run_ionocast("process", network / "obs", *for_rays, "--out", folder, *(("--until", until) if until else ()))
     run_ionocast("correct", user, *orbits, "--from", folder / "messages.ems", "--out", folder / "corrected.rnx")
 
     raw, files = unpacked(user, folder, "user.rnx"), []
     for number, path in enumerate(sorted((network / "orbits").iterdir())):
-        precise = any(mark in path.name.upper() for mark in ("SP3", "EPH"))
-        files.append(unpacked(path, folder, f"orbits{number}.{'sp3' if precise else 'nav'}"))
+        files.append(unpacked(path, folder, f"orbits{number}.{'sp3' if path in precise else 'nav'}"))
     maps = unpacked(folder / "maps.inx", folder, "maps.00i")  # RTKLIB reads IONEX only from a name that ends so
     methods = {
         "none": (raw, {}),

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import track
 
 from ionocast.errors import InputError
-from ionocast_cli.options import DateOption, ObservationsArgument, OrbitsOption, UntilOption
+from ionocast_cli.options import DateOption, ObservationsArgument, OrbitsOption, StationsOption, UntilOption
 
 
 def command(
@@ -21,13 +21,17 @@ def command(
     ionex: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="Maps to score too; may repeat.")] = None,
     biases: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE", help="Published biases of the monitors; may repeat."),
+        typer.Option(metavar="PATH", help="Published biases of the monitors; may repeat."),
     ] = None,
     slant: Annotated[bool, typer.Option(help="Score the slant outlet too.")] = False,
     warm_up_hours: Annotated[float, typer.Option(min=0, help="The first hours, which are not scored.")] = 2,
     until: UntilOption = None,
     date: DateOption = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For the table and the plots.")] = Path("comparison"),
+    stations: StationsOption = None,
+    sbas: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="A log of WAAS, EGNOS or our messages to score too.")
+    ] = None,
 ) -> None:
     """Score the default, the presets, Klobuchar, no correction and IONEX maps on the same withheld rays."""
     from ionocast.files.writing import write_whole
@@ -36,10 +40,10 @@ def command(
 
     if out.exists() and not out.is_dir():
         raise InputError(f"{out}: it is a file, and --out takes a folder")
-    stations, names = _sort_words(observations, monitor)
+    paths, names = _sort_words(observations, monitor)
     console = Console(stderr=True)
     result = compare(
-        stations,
+        paths,
         orbits,
         names,
         ionex=ionex or (),
@@ -48,6 +52,8 @@ def command(
         warm_up_hours=warm_up_hours,
         until=until,
         date=date,
+        stations=stations,
+        sbas=sbas or (),
         progress=partial(
             track, description="Running", console=console, transient=True, disable=not console.is_terminal
         ),
@@ -60,6 +66,7 @@ def command(
         f"{table}\n{result.common_rays} of {result.withheld_rays} rays of {scored}. Calibration: {result.calibration}."
     )
     print(f"Integrity plots: {out / 'compare.html'}")
+    print(result.account)
 
 
 def _sort_words(arguments: list[Path], monitors: list[str]) -> tuple[list[Path], list[str]]:

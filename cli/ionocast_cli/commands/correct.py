@@ -30,6 +30,8 @@ def command(
     from ionocast_cli.grid_sources import open_grids
 
     with open_grids(source, key, slant=slant) as grids:
-        correct_file(
+        account = correct_file(
             file, orbits, grids, out, klobuchar_applied=klobuchar_applied, weighting=weighting, extrapolate=extrapolate
         )
+    if account.stations:
+        print(account)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ionocast_cli.options import DateOption, ObservationsArgument, OrbitsOption, UntilOption
+from ionocast_cli.options import DateOption, ObservationsArgument, OrbitsOption, StationsOption, UntilOption
 from ionocast_cli.roles import ConfigOption
 
 _NAMED_STATIONS = 20
@@ -20,14 +20,12 @@ def command(
         list[str] | None, typer.Option(metavar="NAME", help="A station that scores the grid and never feeds it.")
     ] = None,
     biases: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Bias-SINEX, CODE DCB or IONEX biases to start from.")
+        list[Path] | None, typer.Option(metavar="PATH", help="Bias-SINEX, CODE DCB or IONEX biases to start from.")
     ] = None,
     until: UntilOption = None,
     date: DateOption = None,
     config: ConfigOption = None,
-    stations: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Surveyed markers: SINEX, or CSV of station,x_m,y_m,z_m.")
-    ] = None,
+    stations: StationsOption = None,
 ) -> None:
     """Make the service's products from recorded observations."""
     from ionocast.jobs.process import process
@@ -57,3 +55,4 @@ def command(
         print(f"The satellites are corrected. The frame of a user's position is {frame}")
     else:
         print("No satellite is corrected: that needs broadcast navigation among --orbits, and the default method")
+    print(run.account)

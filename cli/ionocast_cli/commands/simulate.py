@@ -1,6 +1,7 @@
 """`ionocast simulate`"""
 
 import shlex
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -14,9 +15,9 @@ from ionocast.errors import InputError
 from ionocast.files.orbits import read_orbits
 from ionocast.gnss.observations import Station
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import SYSTEM_LETTERS, System
+from ionocast.gnss.satellites import SYSTEM_LETTERS, System, system_of
 from ionocast.gnss.time import DAY_S, from_calendar, from_datetime, to_iso
-from ionocast.simulation.errors import NO_ERRORS, Errors
+from ionocast.simulation.errors import BROADCAST_ERRORS, NO_ERRORS, Errors
 from ionocast.simulation.generator import Generator
 from ionocast.simulation.models import named_ionosphere
 from ionocast.simulation.network import monitor_stations, reference_stations
@@ -83,7 +84,7 @@ def command(
         seed=seed,
         interval_s=interval_s,
         systems=[System(SYSTEM_LETTERS.index(letter) + 1) for letter in systems.upper()],
-        errors=NO_ERRORS if noise_free else Errors(),
+        errors=NO_ERRORS if noise_free else Errors() if known else BROADCAST_ERRORS,
     )
     console = Console(stderr=True)
     with Progress(console=console, disable=not console.is_terminal, transient=True) as progress:
@@ -94,7 +95,18 @@ def command(
         write_navigation(out, generator, *span)
     orbit_options = [word for path in orbits or [out / "orbits"] for word in ("--orbits", str(path))]
     print(f"Simulated {len(references)} reference and {len(users)} user sites, {to_iso(span[0])} to {to_iso(span[1])}.")
+    if known:
+        _tell_systems(generator.systems, known.around(start_gps_s, DAY_S))
     print("Next: ionocast process", shlex.join([str(out / "obs"), *orbit_options, "--out", str(out / "products")]))
+
+
+def _tell_systems(wanted: Sequence[System], orbits: Orbits) -> None:
+    has_orbits, has_channels = set(system_of(orbits.satellites).tolist()), len(orbits.glonass) > 0
+    for system in wanted:
+        if system not in has_orbits:
+            print(f"{system.label} is left out: it has no orbits. Add its SP3 or navigation file to --orbits")
+        elif system == System.GLONASS and not has_channels:
+            print("GLONASS has no navigation file among --orbits, so its channels are not known")
 
 
 def _sites(

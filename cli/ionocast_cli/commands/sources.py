@@ -23,7 +23,7 @@ def command(
 ) -> None:
     """List a caster's dual-frequency RTCM 3 mounts, as configuration."""
     from ionocast.config.ingest import Access, checked_url
-    from ionocast.formats.ntrip.client import parse_source_table
+    from ionocast.formats.ntrip.source_table import parse_source_table
     from ionocast.gnss.box import Bbox
     from ionocast_workers.ingest.client import fetch_source_table
 
@@ -41,9 +41,10 @@ def command(
     except InputError as error:
         raise InputError(f"{url}: {error}") from None
     listed = parse_source_table(table)
-    usable = (one for one in listed if one.is_usable and one.mount.isprintable() and len(one.mount) <= 100)
-    chosen = {one.mount: one for one in usable if box.contains(one.lat_deg, one.lon_deg)}
-    print(f"# {len(chosen)} of {len(listed)} mounts are dual-frequency RTCM 3 in the area")
+    named = (one for one in listed if one.mount.isprintable() and len(one.mount) <= 100)
+    near = {one.mount: one for one in named if box.contains(one.lat_deg, one.lon_deg)}
+    chosen = {mount: one for mount, one in near.items() if one.is_usable and not one.is_network}
+    print(f"# {len(chosen)} of {len(listed)} mounts are physical stations with dual-frequency RTCM 3 in the area")
     print(f"[[ingest.casters]]\nname = {_quoted(parts.hostname or '')}\nurl = {_quoted(url)}")
     if user or any(one.needs_login for one in chosen.values()):
         print(f"user = {_quoted(user)}\npassword_env = {_quoted(password_env or 'NTRIP_PASSWORD')}")
@@ -54,6 +55,9 @@ def command(
         note = f"{one.identifier}, {one.lat_deg:.2f} {one.lon_deg:.2f}, {one.systems}"
         note += "; it wants GGA, so list it as a station with position_m" * one.wants_gga
         print(f"    {_quoted(one.mount)},  # {re.sub(r'[^ -~¡-ɏ]', '?', note)}")
+    for mount, one in near.items():
+        if mount not in chosen:
+            print(f"    # {_quoted(mount)},  # {one.shortcoming or 'it is a network (VRS) mount, and no station'}")
     print("]")
 
 

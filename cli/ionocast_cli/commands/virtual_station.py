@@ -42,3 +42,4 @@ def command(
         place = lat_deg, lon_deg, height_m
         written = write_virtual_station(history, place, out, interval_s=interval, has_phase=not code_only)
     print(f"Wrote {written.epochs} epochs to {out}; {written.unserved_epochs} had no service. Frame: {written.frame}")
+    print(f"It has {', '.join(system.label for system in written.systems)}. No other system had satellite corrections")

@@ -104,6 +104,8 @@ class StationSettings(Access):
     """A monitor scores the grid and never feeds it. Of an `ephemerides` stream, only the orbits are used."""
     position_m: tuple[float, float, float] | None = None
     """Earth-fixed X, Y and Z. It overrides the broadcast position, and is sent to casters that want GGA."""
+    physical: bool = False
+    """Use it as a reference though it calls itself non-physical, as some real receivers wrongly do."""
 
     @field_validator("position_m")
     @classmethod
@@ -130,6 +132,8 @@ class IngestSettings(Section):
     """Stations that need settings of their own."""
     glonass_channels: dict[str, Annotated[int, Field(ge=-7, le=6)]] = Field(default_factory=dict)
     """Frequency channels such as R01 = 1, for MSM4 and MSM6 streams in a network with no message 1020."""
+    leap_seconds: int | None = Field(None, ge=0, le=100)
+    """GPS time less UTC, for after a leap second that this release does not know. A stream's own count overrules it."""
     silence_s: float = Field(60.0, gt=0, le=3600)
     """A connection that brings no bytes for so long is made anew."""
     longest_retry_s: float = Field(120.0, gt=0, le=3600)

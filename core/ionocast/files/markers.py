@@ -8,7 +8,7 @@ import numpy as np
 
 from ionocast.errors import InputError
 from ionocast.files.opening import AnyPaths, as_paths, open_file
-from ionocast.files.tables import read_table
+from ionocast.files.tables import STATION_NAMES, read_table
 from ionocast.formats.content import FileKind
 from ionocast.formats.sinex import parse_sinex
 from ionocast.gnss.markers import Marker, Markers
@@ -18,6 +18,7 @@ MOST_MARKERS = 100_000
 _GROUND_M = 6.34e6, 6.39e6
 _FASTEST_M_YR = 2.0  # ten times the fastest plate, for the months after an earthquake
 _AXES = "x_m", "y_m", "z_m"
+_ALIASES = {"station": STATION_NAMES} | {axis: f"(ecef )?{axis[0]}( ecef)?( m)?" for axis in _AXES}
 
 
 def read_markers(paths: AnyPaths) -> Markers:
@@ -52,7 +53,7 @@ def _markers_in(path: Path) -> list[Marker]:
 
 
 def _from_table(path: Path) -> list[Marker]:
-    table = read_table(path, ["station", *_AXES])
+    table = read_table(path, ["station", *_AXES], _ALIASES)
     positions_m = np.column_stack([table.numbers(axis, -_GROUND_M[1], _GROUND_M[1]) for axis in _AXES]).tolist()
     names = table.texts("station")
     if "" in names:

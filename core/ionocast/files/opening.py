@@ -1,15 +1,17 @@
 """Opening data files however they were packed or saved, and telling their kind by content."""
 
-import codecs
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from ionocast.errors import InputError
-from ionocast.files.unpacking import expand_hatanaka, is_packed, read_up_to, unpack
+from ionocast.files.archives import FileArchive, RecentArchives, is_archive
+from ionocast.files.text import plain_text
+from ionocast.files.unpacking import Unpacked, expand_hatanaka, is_packed, read_up_to, unpack
 from ionocast.formats.content import Content, FileKind
 
 AnyPath = str | os.PathLike[str]
@@ -18,6 +20,8 @@ AnyPaths = AnyPath | Iterable[AnyPath]
 LARGEST_FILE_BYTES = 2 << 30  # a day of five constellations at 1 Hz is about half of this
 HEAD_BYTES = 1 << 17
 _DEEPEST_PACKING = 3
+_TAR_HEAD_BYTES = 512
+_RECENT = RecentArchives()
 _log = logging.getLogger(__name__)
 
 
@@ -40,18 +44,53 @@ def as_paths(given: AnyPaths) -> list[Path]:
 
 
 def list_files(paths: AnyPaths) -> Iterator[tuple[Path, bool]]:
-    """Each file once, and whether it was named itself or found in a folder. Hidden files are passed over."""
+    """Each file once, and whether it was named itself or found in a folder. Hidden files are passed over.
+
+    An archive of several files counts as a folder: its members are named as in `day.zip/braz0010.24o`.
+    """
     seen: set[Path] = set()
     for path in as_paths(paths):
-        if not path.exists():
+        if not path.exists() and not any(parent.is_file() for parent in path.parents):
             raise InputError(f"{path}: there is no such file or folder")
         inside = (
             one for one in path.rglob("*") if one.is_file() and "/." not in f"/{one.relative_to(path).as_posix()}"
         )
-        for file in sorted(inside) if path.is_dir() else [path]:
-            if file.resolve() not in seen:
-                seen.add(file.resolve())
-                yield file, file == path
+        for stored in sorted(inside) if path.is_dir() else [path]:
+            for file in _members(stored):
+                if file.resolve() not in seen:
+                    seen.add(file.resolve())
+                    yield file, file == path
+
+
+def files_of(paths: AnyPaths, *kinds: FileKind) -> Iterator[tuple[Path, bool]]:
+    """As `list_files`, but of the files that were not named themselves, only those of some kinds."""
+    for path, named in list_files(paths):
+        is_wanted = named
+        with usable_or_warn():
+            is_wanted = named or open_file(path, head_only=True).kind in kinds
+        if is_wanted:
+            yield path, named
+
+
+def open_one(path: AnyPath, what: str, *kinds: FileKind) -> Content:
+    """A file, or the only one of some kinds in an archive or a folder."""
+    found = [one for one, _ in files_of(path, *kinds)] if Path(path).exists() else [Path(path)]
+    if len(found) != 1:
+        names = "".join(f"; {one}" for one in found[:3])
+        raise InputError(f"{path}: it holds {len(found)} files of {what}, and one is needed{names}")
+    return open_file(found[0])
+
+
+def _members(path: Path, depth: int = 0) -> list[Path]:
+    """The file itself, unless it is an archive of several. Damage is left for whoever opens it to report."""
+    with suppress(OSError, ValueError):
+        if depth < _DEEPEST_PACKING and is_archive(_uncompressed(path, _TAR_HEAD_BYTES).data):
+            archive = _archive(path)
+            if archive.loss:
+                _log.warning("%s is cut off or damaged (%s): what can be read is kept", path, archive.loss)
+            members = [one for name in archive.names for one in _members(path / name, depth + 1)]
+            return members if len(members) > 1 else [path]
+    return [path]
 
 
 @contextmanager
@@ -83,24 +122,77 @@ def open_file(path: AnyPath, *, head_only: bool = False) -> Content:
 
 def _unpacked(path: Path, wanted_bytes: int) -> tuple[FileKind, bytes, str]:
     """The kind, the bytes, and why some are missing."""
-    _check_size(path.stat().st_size)
-    with path.open("rb") as file:
-        data, loss = read_up_to(file, LARGEST_FILE_BYTES if is_packed(file.peek()) else wanted_bytes), ""
+    data, loss = _uncompressed(path, wanted_bytes)
     for _ in range(_DEEPEST_PACKING):
-        if is_packed(data):
-            inner = unpack(data, wanted_bytes)
-            if is_packed(inner.data) and len(inner.data) > wanted_bytes:  # the head of an archive is of no use
-                inner = unpack(data, LARGEST_FILE_BYTES)
-            data, loss = inner.data, loss or inner.loss
-        _check_size(len(data))
+        if is_archive(data):
+            archive = _archive(path)
+            if len(names := archive.names) != 1:
+                raise ValueError(f"the archive holds {len(names)} files, and one is needed: add its name after a /")
+            path /= names[0]
+            data, loss = _uncompressed(path, wanted_bytes)
+            loss = loss or archive.loss
     kind = _kind_of(data[:HEAD_BYTES])
     if kind not in (FileKind.RTCM, FileKind.UNKNOWN):
-        data = _plain_text(data)
+        data = plain_text(data)
         if b"CRINEX VERS" in data[:80]:
             inner = expand_hatanaka(data, wanted_bytes)
             data, loss = inner.data, loss or inner.loss
             _check_size(len(data))
     return kind, data, loss
+
+
+def _uncompressed(path: Path, wanted_bytes: int) -> Unpacked:
+    """The bytes of a file or a member, or enough of their start. An archive among them is left closed."""
+
+    def is_compressed(data: bytes) -> bool:
+        return is_packed(data) and not is_archive(data)
+
+    def enough(read: Callable[[int], Unpacked]) -> Unpacked:
+        start = read(wanted_bytes)
+        is_partial = is_compressed(start.data) and len(start.data) > wanted_bytes
+        got = read(LARGEST_FILE_BYTES) if is_partial else start
+        _check_size(len(got.data))
+        return got
+
+    data, loss = enough(partial(_stored, path))
+    for _ in range(_DEEPEST_PACKING):
+        if is_compressed(data):
+            inner = enough(partial(unpack, data))
+            data, loss = inner.data, loss or inner.loss
+    return Unpacked(data, loss)
+
+
+def _stored(path: Path, limit_bytes: int) -> Unpacked:
+    holder = _file_on_disk(path)
+    if holder == path:
+        _check_size(path.stat().st_size)
+        with path.open("rb") as file:
+            return Unpacked(read_up_to(file, limit_bytes))
+    while True:
+        archive, name = _archive(holder), path.relative_to(holder)
+        if name.as_posix() in archive:
+            return archive.read(name.as_posix(), limit_bytes)
+        if not (inner := next((one for one in name.parents if one.as_posix() in archive), None)):
+            raise ValueError("the archive has no such member")
+        holder /= inner
+
+
+def _file_on_disk(path: Path) -> Path:
+    """The outermost archive of a member, or else the path itself."""
+    return next((parent for parent in reversed(path.parents) if parent.is_file()), path)
+
+
+def _archive(path: Path) -> FileArchive:
+    def unpacked() -> FileArchive:
+        data, loss = _uncompressed(path, LARGEST_FILE_BYTES)
+        if not is_archive(data):
+            raise ValueError(f"{path.name} is no archive")
+        archive = FileArchive(data)
+        archive.loss = loss or archive.loss
+        return archive
+
+    state = _file_on_disk(path).stat()
+    return _RECENT.get((path, state.st_ino, state.st_size, state.st_mtime_ns), unpacked)
 
 
 def _check_size(size_bytes: int) -> None:
@@ -111,31 +203,8 @@ def _check_size(size_bytes: int) -> None:
 def _kind_of(head: bytes) -> FileKind:
     from ionocast.formats.rtcm.frames import holds_frames
 
-    text = _plain_text(head[:4096])
+    text = plain_text(head[:4096])
     for kind, signature in _SIGNATURES.items():
         if re.match(signature, text, re.MULTILINE | re.IGNORECASE):
             return kind
     return FileKind.RTCM if b"\xd3" in head and holds_frames(head) else FileKind.UNKNOWN
-
-
-def wide_encoding(data: bytes, *, looks_wide: bool) -> str | None:
-    """UTF-32 or UTF-16 by a byte-order mark. Without one, UTF-16 if the caller has seen its zero bytes, else None."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if looks_wide:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return None
-
-
-def _plain_text(data: bytes) -> bytes:
-    if encoding := wide_encoding(data, looks_wide=data[:8].count(0) == 4):
-        data = data.decode(encoding, "replace").encode("latin-1", "replace")
-    elif not data.isascii():
-        with suppress(UnicodeDecodeError):  # otherwise it is Latin-1 already
-            data = data.decode("utf-8-sig").encode("latin-1", "replace")
-    data = data.replace(b"\xa0", b" ")  # no-break spaces, from a web page
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.removeprefix(codecs.BOM_UTF8).lstrip(b"\n").rstrip(b"\x1a\0")

@@ -9,12 +9,14 @@ import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
 from ionocast.errors import InputError
-from ionocast.files.opening import open_file
+from ionocast.files.opening import list_files, open_file, usable_or_warn
 from ionocast.files.orbits import parse_orbits
-from ionocast.formats.bias_files import ABSOLUTE, stated_biases
+from ionocast.formats.bias_files import stated_biases
+from ionocast.formats.bias_pairs import ABSOLUTE
 from ionocast.formats.content import Content, FileKind
 from ionocast.formats.ionex import parse_ionex
-from ionocast.formats.ntrip.client import parse_source_table, recorded_body
+from ionocast.formats.ntrip.client import recorded_body
+from ionocast.formats.ntrip.source_table import parse_source_table
 from ionocast.formats.rinex.observations import whole_recording
 from ionocast.formats.rtcm.cells import decode_cells
 from ionocast.formats.rtcm.frames import split_frames
@@ -33,8 +35,18 @@ Summary = dict[str, Any]
 
 def summarise(path: Path, date: date | None = None) -> Summary:
     """`kind`, and what suits that kind. Times are ISO text in GPS time. The whole file is decoded."""
-    content = open_file(path)
+    if len(files := [one for one, _ in list_files(path)]) > 1:
+        return {"kind": "folder" if path.is_dir() else "archive", "files": len(files), "kinds": _kinds(files)}
+    content = open_file(files[0] if files else path)
     return {"kind": content.kind.value} | _details(content, date)
+
+
+def _kinds(files: list[Path]) -> dict[str, int]:
+    kinds = Counter[str]()
+    for file in files:
+        with usable_or_warn():
+            kinds[open_file(file, head_only=True).kind.value] += 1
+    return dict(sorted(kinds.items()))
 
 
 def _details(content: Content, date: date | None) -> Summary:

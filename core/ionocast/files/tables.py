@@ -5,7 +5,8 @@ import io
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,17 @@ import numpy as np
 
 from ionocast.arrays import FloatArray
 from ionocast.errors import InputError
-from ionocast.files.opening import wide_encoding
+from ionocast.files.text import wide_encoding
 from ionocast.files.unpacking import is_packed, read_up_to, unpack
 
 LARGEST_TABLE_BYTES = 256 << 20
+STATION_NAMES = r"((station|site|marker) )?(name|id|code)|station|site|marker|estacion|estacao|nombre|nome|codigo"
 _HEAD_LINES = 20  # a title or notes may stand above the header
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+
+
+class NoHeaderError(InputError):
+    """A table that does not name the needed columns."""
 
 
 @dataclass(frozen=True)
@@ -30,14 +36,17 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     line_numbers: list[int]
+    names: list[str]  # the header's, as callers know them
 
     def has(self, name: str) -> bool:
         """Whether there is such a column."""
-        return name in map(_plain, self.header)
+        return name in self.names
 
     def texts(self, name: str) -> list[str]:
         """A column's cells."""
-        column = [_plain(cell) for cell in self.header].index(name)
+        if self.names.count(name) > 1:
+            raise InputError(f"{self.path}: two columns are named {name!r}")
+        column = self.names.index(name)
         return [row[column] for row in self.rows]
 
     def numbers(self, name: str, lowest: float, highest: float) -> FloatArray:
@@ -50,18 +59,38 @@ class Table:
         return values
 
 
-def read_table(path: Path, needed: Sequence[str]) -> Table:
-    """Empty rows are passed over. Raises InputError unless one of the first lines names every needed column, once."""
-    text = _decoded(_bytes_of(path))
-    for skipped, line in enumerate(itertools.islice(stream := io.StringIO(text, newline=None), _HEAD_LINES), 1):
+def read_table(path: Path, needed: Sequence[str], aliases: Mapping[str, str] | None = None) -> Table:
+    """Empty rows are passed over. Raises InputError unless one of the first lines names every needed column, once.
+
+    `aliases` has, for a column's name, a pattern of the other names that people give it.
+    """
+    stream, aliases = io.StringIO(read_text(path), newline=None), aliases or {}
+    for skipped, line in enumerate(itertools.islice(stream, _HEAD_LINES), 1):
         for separator in ",;\t|":
             header = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
-            names = [_plain(cell) for cell in header]
+            names = _names(header, aliases)
             if all(name in names for name in needed):
-                if repeated := [name for name in names if name and names.count(name) > 1]:
-                    raise InputError(f"{path}: two columns are named {repeated[0]!r}")
-                return _rest(path, header, csv.reader(stream, delimiter=separator, skipinitialspace=True), skipped)
-    raise InputError(f"{path}: none of its first lines is a header with the columns {', '.join(needed)}")
+                reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
+                return _rest(Table(path, [cell.strip() for cell in header], [], [], names), reader, skipped)
+    raise NoHeaderError(f"{path}: none of its first lines is a header with the columns {', '.join(needed)}")
+
+
+def _names(header: list[str], aliases: Mapping[str, str]) -> list[str]:
+    names = [_plain(cell) for cell in header]
+    for name, pattern in aliases.items():
+        spelt = (
+            re.sub(r"[\W_]+", " ", unicodedata.normalize("NFKD", one).encode("ascii", "ignore").decode())
+            for one in names
+        )
+        others = [at for at, one in enumerate(spelt) if re.fullmatch(pattern, one.strip())]
+        if others and name not in names:
+            names[others[0]] = name
+    return names
+
+
+def read_text(path: Path) -> str:
+    """A table's text, however it was packed or encoded."""
+    return _decoded(_bytes_of(path))
 
 
 def csv_lines(rows: Iterable[Sequence[str]]) -> Iterator[bytes]:
@@ -78,10 +107,10 @@ def _is_formula(cell: str) -> bool:
     return cell.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(cell.strip())
 
 
-def _rest(path: Path, header: list[str], reader: Any, skipped: int) -> Table:
-    while header and not header[-1].strip():
+def _rest(table: Table, reader: Any, skipped: int) -> Table:
+    path, header, has_decimal_commas = table.path, table.header, reader.dialect.delimiter != ","
+    while header and not header[-1]:
         header.pop()
-    table, has_decimal_commas = Table(path, [cell.strip() for cell in header], [], []), reader.dialect.delimiter != ","
     try:
         for row in reader:
             if any(cell.strip() for cell in row[len(header) :]):
@@ -89,7 +118,9 @@ def _rest(path: Path, header: list[str], reader: Any, skipped: int) -> Table:
             if any(cell.strip() for cell in row):
                 cells = [cell.strip() for cell in row[: len(header)]] + [""] * (len(header) - len(row))
                 if has_decimal_commas:
-                    cells = [cell.replace(",", ".") if _NUMBER.fullmatch(cell) else cell for cell in cells]
+                    cells = [
+                        cell.replace(",", ".") if _NUMBER.fullmatch(cell.lstrip("\u2212")) else cell for cell in cells
+                    ]
                 table.rows.append(cells)
                 table.line_numbers.append(skipped + reader.line_num)
     except csv.Error as error:

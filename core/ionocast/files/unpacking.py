@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import ncompress
 
+DAMAGE_ERRORS = zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError, RuntimeError, OverflowError
 _PIECE_BYTES = 1 << 17
 
 
@@ -54,7 +55,7 @@ def unpack(data: bytes, limit_bytes: int) -> Unpacked:
     unpacker = next(unpacker for magic, unpacker in _UNPACKERS.items() if data.startswith(magic))
     try:
         return _collected(lambda sink: unpacker(io.BytesIO(data), sink), limit_bytes)
-    except (zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError, RuntimeError, OverflowError) as error:
+    except DAMAGE_ERRORS as error:
         raise ValueError(str(error)) from None
 
 

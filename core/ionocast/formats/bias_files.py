@@ -1,23 +1,25 @@
 """Code biases in Bias-SINEX, CODE's DCB files and IONEX headers."""
 
-import itertools
+import functools
 import logging
 import math
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
 
 import numpy as np
 
 from ionocast.errors import InputError
+from ionocast.formats.bias_pairs import ABSOLUTE, ALWAYS, Interval, StatedBias
 from ionocast.formats.content import Content, FileKind
-from ionocast.formats.fields import number
+from ionocast.formats.fields import calendar_s, number
+from ionocast.formats.sinex import sinex_gps_s
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.observations import usual_name
 from ionocast.gnss.satellites import SYSTEM_LETTERS, System, satellite_id, satellite_name, system_of
-from ionocast.gnss.signals import frequency_hz, pair_id, pair_name, signal_id
-from ionocast.gnss.time import to_calendar
+from ionocast.gnss.signals import pair_name, signal_id
+from ionocast.gnss.time import DAY_S, from_calendar, to_calendar
 
 BIAS_KINDS = FileKind.BIAS_SINEX, FileKind.CODE_DCB, FileKind.IONEX
 _OLD_NAMES = {
@@ -25,32 +27,26 @@ _OLD_NAMES = {
     "R": {"P1": "1P", "P2": "2P", "C1": "1C", "C2": "2C"},
 }
 _LETTERS = {system.name: system.letter for system in System}
-ABSOLUTE = 0  # in place of the second signal of an observable-specific bias
 _log = logging.getLogger(__name__)
-
-
-class StatedBias(NamedTuple):
-    """One line of a bias file: the first signal's code less the second's."""
-
-    station: str
-    sat: int
-    first: int
-    second: int
-    bias_ns: float
-    sigma_ns: float
 
 
 def stated_biases(content: Content) -> list[StatedBias]:
     """The values as the file gives them."""
+    return [entry for _, entry in dated_biases(content)]
+
+
+def dated_biases(content: Content) -> list[tuple[Interval, StatedBias]]:
+    """Each with the time over which it holds, which is always if the file does not say."""
     content.expect("code biases", *BIAS_KINDS)
-    read_line = {FileKind.BIAS_SINEX: _sinex_line, FileKind.CODE_DCB: _dcb_line, FileKind.IONEX: _ionex_line}[
-        content.kind
-    ]
+    is_sinex, lines = content.kind == FileKind.BIAS_SINEX, content.lines()
+    read_line = _sinex_line if is_sinex else _dcb_line if content.kind == FileKind.CODE_DCB else _ionex_line
     named: dict[str, tuple[str, str]] = {}  # the signals that earlier lines have said the values are for
-    entries, unreadable = list[StatedBias](), []
-    for at, line in enumerate(content.lines(), 1):
+    entries, unreadable, whole = list[tuple[Interval, StatedBias]](), [], ALWAYS
+    with suppress(ValueError, OverflowError):
+        whole = _dcb_interval(lines[0]) if content.kind == FileKind.CODE_DCB else _ionex_interval(lines[:200])
+    for at, line in enumerate(lines, 1):
         try:
-            entries += read_line(line, named)
+            entries += [(_sinex_interval(line[35:64]) if is_sinex else whole, one) for one in read_line(line, named)]
         except (ValueError, KeyError, IndexError):
             unreadable.append(at)
     if unreadable:
@@ -58,6 +54,29 @@ def stated_biases(content: Content) -> list[StatedBias]:
     if not entries:
         raise InputError(f"{content.path}: it holds no code biases")
     return entries
+
+
+@functools.lru_cache(1024)
+def _sinex_interval(text: str) -> Interval:
+    start_s, end_s = map(sinex_gps_s, text.split())
+    return start_s, math.inf if math.isinf(end_s) else end_s + (end_s % DAY_S == DAY_S - 1)
+
+
+def _dcb_interval(title: str) -> Interval:
+    if found := re.search(r"YEAR (\d{4}), MONTH +(\d\d?)", title):
+        year, month = map(int, found.groups())
+        return from_calendar(datetime(year, month, 1)), from_calendar(datetime(year + month // 12, month % 12 + 1, 1))
+    if found := re.search(r"(\d+)-DAY .*ENDING (?:DAY +|D)(\d+), (\d{4})", title):
+        days, last, year = map(int, found.groups())
+        end_s = from_calendar(datetime(year, 1, 1)) + last * DAY_S
+        return end_s - days * DAY_S, end_s
+    return ALWAYS
+
+
+def _ionex_interval(header: list[str]) -> Interval:
+    """The whole days of its maps."""
+    first_s, last_s = (calendar_s(line[:60]) for line in header if re.match("EPOCH OF (FIRST|LAST) MAP", line[60:]))
+    return first_s // DAY_S * DAY_S, max(math.ceil(last_s / DAY_S), first_s // DAY_S + 1) * DAY_S
 
 
 def _entry(station: str, owner: str, signals: tuple[str, str], values: str) -> StatedBias:
@@ -88,32 +107,14 @@ def _ionex_line(line: str, named: dict[str, tuple[str, str]]) -> Iterator[Stated
     label, letter = line[60:].strip(), line[3:4].strip() or "G"
     if note := re.match(r"Reference observables for (\w+).*?(?:\((\w)\))? *: C(\w\w)-C(\w\w)", line):
         named[note[2] + note[1] if note[2] else _LETTERS.get(note[1].upper(), "")] = note[3], note[4]
+    elif label == "COMMENT" and (own := re.match(r"Bias ([GRECJ](?:\d\d|  )) (.{4}) C(\w\w)-C(\w\w) (.*)", line[:60])):
+        yield _entry(own[2], own[1], (own[3], own[4]), own[5])
     elif label in ("PRN / BIAS / RMS", "STATION / BIAS / RMS") and (letter in named or letter in _OLD_NAMES):
         signals = named.get(letter) or (_OLD_NAMES[letter]["P1"], _OLD_NAMES[letter]["P2"])
         if label.startswith("PRN"):
             yield _entry("", letter + line[4:6], signals, line[6:60])
         else:
             yield _entry(line[6:10], letter, named.get(letter + line[6:10], signals), line[26:60])
-
-
-def paired_biases(entries: Iterable[StatedBias]) -> CodeBiases:
-    """The bias of every pair of signals on two bands that the entries give, directly or by adding two of them."""
-    known: dict[tuple[str, int], dict[tuple[int, int], tuple[float, float]]] = defaultdict(dict)
-    for station, sat, first, second, bias_ns, sigma_ns in entries:
-        known[station, sat] |= {(first, second): (bias_ns, sigma_ns), (second, first): (-bias_ns, sigma_ns)}
-    rows = []
-    for (station, sat), direct in known.items():
-        chained = {
-            (first, last): (one[0] + other[0], math.hypot(one[1], other[1]))
-            for ((first, middle), one), ((start, last), other) in itertools.product(direct.items(), repeat=2)
-            if middle == start
-        }
-        rows += [(station, sat, *signals, *value) for signals, value in (chained | direct).items()]
-    if not rows:
-        return CodeBiases.empty()
-    stations, sats, firsts, seconds, biases_ns, sigmas_ns = map(np.array, zip(*rows, strict=True))
-    descending = frequency_hz(sats, firsts, 0 * sats) > frequency_hz(sats, seconds, 0 * sats)
-    return CodeBiases(stations, sats, pair_id(firsts, seconds), biases_ns, sigmas_ns)[descending]
 
 
 def plain_name(station: str, width: int) -> str:

@@ -1,5 +1,6 @@
 """Grids as IONEX 1.0 maps, on the grid's own shell and spacing, so that any program interpolates as a receiver does."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -15,10 +16,12 @@ from ionocast.gnss.signals import L1_M_PER_TECU, pair_name
 from ionocast.gnss.time import to_calendar
 from ionocast.sbas.cells import mask_of
 from ionocast.sbas.give import GIVE_SIGMAS
-from ionocast.sbas.grid import Grid
+from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
 from ionocast.sbas.points import place_number
 
 _STEP_DEG = 5
+_MOST_EMPTY_MAPS = 31 * 288
+_P1_P2 = "C1W-C2W"
 _NO_BOUND = "A research setting was on: RMS is NO ERROR BOUND."
 _COMMENTS = (
     "Real-time grids: each map is predicted for the five minutes",
@@ -64,9 +67,13 @@ def map_lines(
 def _lines(layout: MapLayout, maps: dict[str, Iterable[FloatArray]], biases: CodeBiases) -> Iterator[str]:
     lat_deg, lon_deg = layout.lat_deg, layout.lon_deg
     row_head = lon_deg[0], lon_deg[-1], lon_deg[1] - lon_deg[0], layout.shell_height_m / 1000
-    yield from _header(layout, biases)
+    regular_s, blank_tecu = _regular_times_s(layout.gps_s), np.full(len(lat_deg) * len(lon_deg), np.nan)
+    made_s = set(layout.gps_s)
+    yield from _header(layout._replace(gps_s=regular_s), biases)
     for kind, each_tecu in maps.items():
-        for count, (gps_s, values_tecu) in enumerate(zip(layout.gps_s, each_tecu, strict=True), 1):
+        made_tecu = iter(each_tecu)
+        for count, gps_s in enumerate(regular_s, 1):
+            values_tecu = next(made_tecu) if gps_s in made_s else blank_tecu
             tenths = np.rint(10 * values_tecu) if kind == "TEC" else np.ceil(10 * values_tecu)
             rows = np.nan_to_num(tenths, nan=NO_VALUE).astype(int)
             yield _line(f"{count:6d}", f"START OF {kind} MAP")
@@ -76,6 +83,14 @@ def _lines(layout: MapLayout, maps: dict[str, Iterable[FloatArray]], biases: Cod
                 yield from _value_lines(row)
             yield _line(f"{count:6d}", f"END OF {kind} MAP")
     yield _line("", "END OF FILE")
+
+
+def _regular_times_s(times_s: Sequence[float]) -> Sequence[float]:
+    """Some readers date maps by the interval alone, so a hole is filled with empty maps. A very long one is not."""
+    step_s = math.gcd(*(round(one) for one in np.diff(times_s)))
+    count = round(times_s[-1] - times_s[0]) // step_s + 1 if step_s else 0
+    regular_s = [times_s[0] + step_s * at for at in range(count if count - len(times_s) <= _MOST_EMPTY_MAPS else 0)]
+    return regular_s if set(regular_s) >= set(times_s) else times_s
 
 
 def _value_lines(row: list[int]) -> Iterator[str]:
@@ -105,7 +120,7 @@ def _at_nodes(grid: Grid, values: FloatArray, lat_deg: IntArray, lon_deg: IntArr
 
 def _header(layout: MapLayout, biases: CodeBiases) -> Iterator[str]:
     times_s, lat_deg, lon_deg, height_m, comments = layout
-    steps_s = set(np.diff(times_s))
+    steps_s = set(np.diff(times_s)) or {UPDATE_INTERVAL_S}
     yield _line(f"{1.0:8.1f}{'':12}{'IONOSPHERE MAPS':20}GNS", "IONEX VERSION / TYPE")
     yield _line(f"{'ionocast':40}{to_calendar(times_s[-1]):%Y%m%d %H%M%S} GPS", "PGM / RUN BY / DATE")
     yield from (_line(comment, "DESCRIPTION") for comment in comments)
@@ -127,17 +142,22 @@ def _header(layout: MapLayout, biases: CodeBiases) -> Iterator[str]:
 
 
 def _bias_block(biases: CodeBiases) -> Iterator[str]:
-    """The format has room for one pair of signals: the commonest."""
+    """Readers take the block for P1-P2, whatever it says. So the commonest pair, if it is another, goes in comments."""
     if not len(biases):
         return
     pairs, counts = np.unique(biases.pair, return_counts=True)
     biases = biases[biases.pair == pairs[counts.argmax()]]
-    biases = biases[np.lexsort((biases.sat, biases.station))]
+    biases, signals = biases[np.lexsort((biases.sat, biases.station))], pair_name(biases.pair[0])
+    rows = zip(biases.station, biases.sat, biases.bias_ns, biases.sigma_ns, strict=True)
+    if signals != _P1_P2:
+        yield _line("Code biases and their RMS, in ns. They are not P1-P2.", "COMMENT")
+        for station, sat, bias_ns, sigma_ns in rows:
+            owner = f"{'G' if station else satellite_name(sat):3} {plain_name(station, 4):4}"
+            yield _line(f"Bias {owner} {signals} {bias_ns:10.3f}{sigma_ns:10.3f}", "COMMENT")
+        return
     yield _line("DIFFERENTIAL CODE BIASES", "START OF AUX DATA")
-    yield _line(f"Reference observables for GPS: {pair_name(biases.pair[0])}", "COMMENT")
-    for station, sat, bias_ns, sigma_ns in zip(
-        biases.station, biases.sat, biases.bias_ns, biases.sigma_ns, strict=True
-    ):
+    yield _line(f"Reference observables for GPS: {signals}", "COMMENT")
+    for station, sat, bias_ns, sigma_ns in rows:
         owner = f"G  {plain_name(station, 4):20}" if station else satellite_name(sat)
         yield _line(f"   {owner}{bias_ns:10.3f}{sigma_ns:10.3f}", f"{'STATION' if station else 'PRN'} / BIAS / RMS")
     yield _line("DIFFERENTIAL CODE BIASES", "END OF AUX DATA")

@@ -29,13 +29,13 @@ def parse_sinex(lines: list[str], where: str) -> list[Marker]:
             elif line.startswith("*") or not words:
                 continue
             elif block == "+SOLUTION/EPOCHS":
-                starts_s[tuple(words[:3])] = _gps_s(words[4])
+                starts_s[tuple(words[:3])] = sinex_gps_s(words[4])
             elif block == "+SOLUTION/ESTIMATE" and words[1] in _UNITS:
                 if words[6].lower() != _UNITS[words[1]]:
                     raise ValueError(f"{words[1]} must be in {_UNITS[words[1]]}")
                 own = values[tuple(words[2:5])]
                 own[words[1]] = number(words[8])
-                own |= {"epoch": _gps_s(words[5])} if words[1] in _POSITION else {}
+                own |= {"epoch": sinex_gps_s(words[5])} if words[1] in _POSITION else {}
         except (ValueError, IndexError) as error:
             cause = "it has too few fields" if isinstance(error, IndexError) else error
             raise InputError(f"{where}, line {line_number}: {cause}") from None
@@ -53,7 +53,7 @@ def _marker(station: str, values: dict[str, float], from_gps_s: float, where: st
     return Marker(station, position_m, velocity_m_yr, max(values["epoch"], 0.0), from_gps_s)
 
 
-def _gps_s(text: str) -> float:
+def sinex_gps_s(text: str) -> float:
     """Zeros stand for no time, which is given as minus infinity."""
     if not (match := _EPOCH.fullmatch(text)):
         raise ValueError(f"{text[:20]!r} is not a time such as 20:303:43200")

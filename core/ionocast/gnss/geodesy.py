@@ -79,3 +79,8 @@ def unit_vectors(lat_deg: Floats, lon_deg: Floats) -> FloatArray:
     """Points on the unit sphere."""
     lat, lon = np.radians(lat_deg), np.radians(lon_deg)
     return np.stack(np.broadcast_arrays(np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)), axis=-1)
+
+
+def is_on_ground(position_m: FloatArray) -> bool:
+    """Whether an Earth-fixed position can be a station's."""
+    return bool(-30e3 < np.linalg.norm(position_m) - SEMI_MAJOR_AXIS_M < 15e3)

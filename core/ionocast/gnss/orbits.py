@@ -7,11 +7,14 @@ from typing import Self
 import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
-from ionocast.gnss.ephemerides import NO_RECORD, GlonassEphemerides, KeplerEphemerides
+from ionocast.gnss.ephemerides import NO_RECORD, GlonassEphemerides, KeplerEphemerides, timeline
 from ionocast.gnss.klobuchar import Klobuchar
 from ionocast.gnss.precise import PreciseOrbits
-from ionocast.gnss.satellites import SATELLITE_SLOTS
+from ionocast.gnss.satellites import SATELLITE_SLOTS, System, system_of
 from ionocast.gnss.signals import UNKNOWN_CHANNEL
+from ionocast.gnss.time import DAY_S
+
+_CHANNEL_LIFE_S = 2 * DAY_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,23 @@ class Orbits:
         channels = np.full(SATELLITE_SLOTS, UNKNOWN_CHANNEL, np.int8)
         channels[self.glonass.sat] = self.glonass.channel
         return channels[sat]
+
+    def channels_at(self, sat: IntArray, gps_s: FloatArray, stated: IntArray) -> IntArray:
+        """The frequency channel of each row: from a record of those days, else as stated, else from any record.
+
+        A header is typed by hand and goes stale, but a slot's channel changes over the months.
+        """
+        records, rows = self.glonass, np.flatnonzero(system_of(sat) == System.GLONASS)
+        if not (len(records) and len(rows)):
+            return stated
+        sat, gps_s, channel = sat[rows], gps_s[rows], stated.copy()
+        after = np.searchsorted(timeline(records.sat, records.toe_gps_s), timeline(sat, gps_s), "right")
+        found = np.where(stated[rows] == UNKNOWN_CHANNEL, self.glonass_channels(sat), stated[rows])
+        for record in (after.clip(max=len(records) - 1), (after - 1).clip(0)):
+            is_near = (records.sat[record] == sat) & (abs(records.toe_gps_s[record] - gps_s) <= _CHANNEL_LIFE_S)
+            found = np.where(is_near, records.channel[record], found)
+        channel[rows] = found
+        return channel
 
     def _broadcast(self, sat: IntArray, gps_s: FloatArray) -> FloatArray:
         states = np.full((len(sat), 4), np.nan)

@@ -23,6 +23,11 @@ class System(IntEnum):
         """The system's letter in RINEX."""
         return SYSTEM_LETTERS[self - 1]
 
+    @property
+    def label(self) -> str:
+        """Its name as it is written."""
+        return ("GPS", "GLONASS", "Galileo", "BeiDou", "QZSS", "SBAS", "NavIC")[self - 1]
+
 
 SYSTEM_LETTERS = "GRECJSI"
 SATELLITE_SLOTS = 800  # every satellite number is below this

@@ -7,6 +7,8 @@ GPS_EPOCH = datetime(1980, 1, 6)
 DAY_S = 86_400
 WEEK_S = 7 * DAY_S
 BEIDOU_LAG_S = 14  # BeiDou time is GPS time less this
+ERA_S = 1024 * WEEK_S  # the GPS week count wraps after this
+MOST_NEW_LEAPS = 5  # that the table below may lack
 
 # First UTC day after each leap second since the GPS epoch (IERS Bulletin C)
 _LEAP_MONTHS = (
@@ -37,10 +39,17 @@ def leap_seconds(gps_s: float) -> int:
     return bisect.bisect_right(_LEAP_GPS_S, gps_s)
 
 
-def from_utc(moment: datetime) -> float:
+def newer_leap_seconds(gps_s: float, stated_s: int | None) -> int:
+    """The same, or a stated count that leap seconds after the table's last explain. A lower one is merely stale."""
+    known_s = leap_seconds(gps_s)
+    is_newer = stated_s is not None and known_s == len(_LEAP_GPS_S) and 0 < stated_s - known_s <= MOST_NEW_LEAPS
+    return (stated_s or known_s) if is_newer else known_s
+
+
+def from_utc(moment: datetime, stated_leap_s: int | None = None) -> float:
     """GPS seconds of a civil time. One with no zone is taken as UTC."""
     utc_s = from_calendar(moment.astimezone(UTC) if moment.tzinfo else moment)
-    return utc_s + bisect.bisect_right(_LEAP_UTC_S, utc_s)
+    return utc_s + newer_leap_seconds(utc_s + bisect.bisect_right(_LEAP_UTC_S, utc_s), stated_leap_s)
 
 
 def to_utc(gps_s: float) -> datetime:

@@ -12,7 +12,7 @@ from ionocast.arrays import BoolArray, FloatArray, IntArray
 from ionocast.gnss.ephemerides import KeplerEphemerides
 from ionocast.gnss.satellites import SATELLITE_SLOTS, satellite_id, satellite_name
 from ionocast.gnss.troposphere import mops_mapping
-from ionocast.satellites.links import Ranges
+from ionocast.satellites.links import LinkRanges
 
 FEWEST_STATIONS = 2
 PHASE_STEP_M = 0.25  # in an epoch: the noisiest GPS clock of 2020 moves by 0.2 m, and a ramp of 1 cm/s by 0.3 m
@@ -61,7 +61,7 @@ class SatelliteFaults:
         }
 
 
-def steps_m(ranges: Ranges) -> FloatArray:
+def steps_m(ranges: LinkRanges) -> FloatArray:
     """The size of each range's step since the last epoch if noise cannot explain it, else 0; NaN if unknown."""
     limit_m = CODE_STEP_M * mops_mapping(ranges.elevation_deg)
     phase_m, code_m = abs(ranges.phase_step_m), abs(ranges.code_step_m)
@@ -74,7 +74,7 @@ def confirmed(sat: IntArray, is_wrong: BoolArray, fewest: int = FEWEST_STATIONS)
     return np.flatnonzero((wrong >= fewest) & (2 * wrong >= all_told))
 
 
-def manoeuvring(ranges: Ranges, has_stepped: BoolArray, drift: FloatArray) -> IntArray:
+def manoeuvring(ranges: LinkRanges, has_stepped: BoolArray, drift: FloatArray) -> IntArray:
     """The satellites that move across the stations' lines of sight: at once, or by `NetworkEstimate.drift`."""
     known = np.isfinite(ranges.phase_step_m)
     at_once = confirmed(ranges.sat[known], has_stepped[known], FEWEST_STATIONS + 1)  # of two, one may have slipped

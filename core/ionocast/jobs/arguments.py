@@ -32,7 +32,7 @@ def as_gps_s(time: AnyTime | None, name: str) -> float | None:
 def as_day(day: AnyDay | None) -> date | None:
     """The day on which RTCM recordings that state no week begin."""
     try:
-        return date.fromisoformat(day) if isinstance(day, str) else day
+        return date.fromisoformat(day) if isinstance(day, str) else day.date() if isinstance(day, datetime) else day
     except ValueError:
         raise InputError(f"date: {day!r} is not a day, such as 2024-03-20") from None
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from ionocast.arrays import Floats
 from ionocast.errors import InputError
-from ionocast.files.opening import HEAD_BYTES, AnyPath, open_file
+from ionocast.files.account import Account, StationAccount
+from ionocast.files.opening import HEAD_BYTES, AnyPath, open_one
 from ionocast.files.reading import read_sbas_log
 from ionocast.files.slant_log import SLANT_FILE, SlantLog
 from ionocast.files.writing import write_whole
@@ -19,8 +20,9 @@ from ionocast.formats.content import Content, FileKind
 from ionocast.formats.rinex.observation_writer import observation_file
 from ionocast.formats.rinex.observations import parse_observations
 from ionocast.formats.sbas.receiver import LogReceiver
-from ionocast.gnss.observations import Observations, Recording
+from ionocast.gnss.observations import Recording, merged
 from ionocast.gnss.orbits import Orbits
+from ionocast.gnss.satellites import system_of
 from ionocast.gnss.signals import L1_HZ
 from ionocast.gnss.time import to_iso
 from ionocast.jobs.arguments import AnyOrbits, AnyTime, as_gps_s, as_orbits
@@ -103,16 +105,18 @@ def correct_file(
     weighting: Weighting = Weighting.EQUAL,
     extrapolate: bool = True,
     slant: bool = False,
-) -> None:
+) -> Account:
     """Remove the ionosphere from single-frequency RINEX observations, or from the positions in an NMEA log.
 
     NMEA needs `klobuchar_applied`. With `extrapolate`, RINEX keeps rays just beyond the monitored area, with no bound.
-    `slant` is as for `read_grids`.
+    `slant` is as for `read_grids`. Returns what was used of a RINEX file.
 
     >>> ionocast.correct_file("rover.obs", "brdc3030.20n.gz", "products/", "corrected.obs")
     """
-    content, out = open_file(file), Path(out)
-    if out.exists() and (out.is_dir() or out.samefile(file)):
+    content, out = open_one(file, "RINEX observations", FileKind.OBSERVATIONS), Path(out)
+    if out.exists() and (
+        out.is_dir() or any(one.is_file() and out.samefile(one) for one in (content.path, Path(file)))
+    ):
         raise InputError(f"{out}: --out must name a file other than the input")
     if content.data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # a log captured in PowerShell
         content = replace(content, data=content.data.decode("utf-16", "replace").encode())
@@ -127,13 +131,18 @@ def correct_file(
     if nmea:
         receiver = ReceiverSettings(bool(klobuchar_applied), Weighting(weighting))
         write_whole({out: correct_nmea(content.data.splitlines(keepends=True), known, grid_at, receiver)})
-    else:
-        write_whole({out: _corrected_rinex(content, known, grid_at, extrapolate)})
+        return Account()
+    lines, account = _corrected_rinex(content, known, grid_at, extrapolate)
+    write_whole({out: lines})
+    account.warn()
+    return account
 
 
-def _corrected_rinex(content: Content, orbits: Orbits, grid_at: GridSource, extrapolate: bool) -> Iterator[bytes]:
+def _corrected_rinex(
+    content: Content, orbits: Orbits, grid_at: GridSource, extrapolate: bool
+) -> tuple[Iterator[bytes], Account]:
     parts = list(parse_observations(content, is_first_band))
-    observed = Observations.concatenate([part.observations for part in parts])
+    observed = merged([part.observations for part in parts])
     if not len(observed):
         raise InputError(f"{content.path}: it has no observations on L1, G1, E1 or B1")
     corrected, outcomes = remove_ionosphere(
@@ -156,4 +165,8 @@ def _corrected_rinex(content: Content, orbits: Orbits, grid_at: GridSource, extr
     }
     epochs_s = np.unique(observed.gps_s)
     interval_s = float(np.median(np.diff(epochs_s))) if len(epochs_s) > 1 else 0.0
-    return observation_file(Recording(parts[0].station, corrected), interval_s, comment, copied)
+    own = StationAccount(needs_pair=False)
+    own.add(observed, orbits)
+    own.keep_only(set(system_of(corrected.sat).tolist()))
+    lines = observation_file(Recording(parts[0].station, corrected), interval_s, comment, copied)
+    return lines, Account({parts[0].station.name: own})

@@ -1,23 +1,28 @@
 """Recorded observations to the service's products."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+import functools
+import logging
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import orjson
 
 from ionocast.config.loader import load_config
 from ionocast.config.service import SbasSettings
 from ionocast.errors import InputError
-from ionocast.files.markers import read_markers
+from ionocast.files.account import Account
 from ionocast.files.opening import AnyPath, AnyPaths
 from ionocast.files.products import write_products
 from ionocast.files.reading import read_biases
-from ionocast.files.recordings import StationFiles, find_stations, station_names
+from ionocast.files.recordings import StationFiles, station_named, station_names
+from ionocast.gnss.biases import REACH_S, DatedBiases
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import DAY_S
-from ionocast.jobs.arguments import AnyDay, AnyOrbits, AnyTime, as_day, as_gps_s, as_names, as_orbits
+from ionocast.jobs.arguments import AnyDay, AnyOrbits, AnyTime, as_gps_s, as_names
+from ionocast.jobs.network import account_of, open_network
 from ionocast.monitoring.run_report import REPORT_FILE, RunReport
 from ionocast.offline import all_products, station_steps
 from ionocast.pipeline import Pipeline
@@ -26,6 +31,7 @@ from ionocast.satellites.survey import MarkerState, StationSurvey
 
 OnProgress = Callable[[float, float], None]
 """Told the GPS time that a run has reached, and the share of it that is done."""
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class ProcessedRun:
     folder: Path
     updates: int
     stations: list[str]
+    account: Account = field(default_factory=Account, compare=False)
 
     def __fspath__(self) -> str:
         return str(self.folder)
@@ -71,20 +78,27 @@ def process(
     >>> run = ionocast.process("obs/", "orbits/", "products/", monitors=["CHPI"])
     >>> run.updates, run.report()["alerts"]
     """
-    day, until_gps_s = as_day(date), as_gps_s(until, "until")
-    loaded, found = load_config(Path(config) if config else None), find_stations(observations, day)
-    settings = loaded.pipeline
-    present = [one.station.name for one in found if one.station.name in settings.monitors]
+    until_gps_s, loaded = as_gps_s(until, "until"), load_config(Path(config) if config else None)
+    network = open_network(observations, orbits, date, stations or loaded.estimator.stations, loaded.ingest)
+    found, settings = network.stations, loaded.pipeline
+    present = [name for typed in settings.monitors if (name := station_named(found, typed))]
     named = station_names(found, as_names(monitors))
     changes: dict[str, object] = {"monitors": tuple(dict.fromkeys(present + named))}
     if preset:
         changes["model"] = settings.preset(preset).model
     pipeline = Pipeline(settings.model_copy(update=changes))
     if bias_paths := biases or loaded.estimator.biases:
-        pipeline.use_priors(read_biases(bias_paths))
-    if marker_paths := stations or loaded.estimator.stations:
-        pipeline.use_markers(read_markers(marker_paths))
-    return write_run(pipeline, found, as_orbits(orbits, day), Path(out), until_gps_s, progress, loaded.sbas)
+        pipeline.use_priors(_priors(read_biases(bias_paths), found))
+    pipeline.use_markers(network.markers)
+    return write_run(pipeline, found, network.orbits, Path(out), until_gps_s, progress, loaded.sbas)
+
+
+def _priors(biases: DatedBiases, stations: list[StationFiles]) -> DatedBiases:
+    """Those that can serve when some file begins."""
+    starts_s = np.array([gps_s for one in stations for gps_s, _ in one.files])
+    if misdating := biases.misdating(starts_s.min(keepdims=True)):
+        _log.warning("%s", misdating)
+    return biases[biases.gaps_s(starts_s.min(), starts_s.max()) <= REACH_S]
 
 
 def write_run(
@@ -114,6 +128,24 @@ def write_run(
             report.add(product)
             yield product
 
-    if not (updates := write_products(out, reported(), report.files, sbas or SbasSettings())):
+    @functools.cache
+    def account() -> Account:
+        _remark_on(stations, report, pipeline.settings.monitors)
+        return account_of(stations)
+
+    def extras() -> dict[str, bytes]:
+        return report.files(account().describe())
+
+    if not (updates := write_products(out, reported(), extras, sbas or SbasSettings())):
         raise InputError("no grid was made: the reference stations' rays do not reach a multiple of five minutes")
-    return ProcessedRun(out, updates, [one.station.name for one in stations])
+    return ProcessedRun(out, updates, [one.station.name for one in stations], account())
+
+
+def _remark_on(stations: list[StationFiles], report: RunReport, monitors: Collection[str]) -> None:
+    for files in stations:
+        name, account = files.station.name, files.account
+        if aside := report.set_aside.get(name):
+            account.remark = f"set aside in {aside.updates} of {report.updates} updates: {aside.reason}"
+            _log.warning("station %s was %s. Check its position, antenna and receiver", name, account.remark)
+        elif name in monitors and not account.remark:
+            account.remark = "a monitor"

@@ -17,10 +17,12 @@ from ionocast.formats.rinex.observation_writer import observation_file
 from ionocast.formats.rtcm.msm4 import SignalPairs
 from ionocast.gnss.geodesy import to_cartesian_m
 from ionocast.gnss.observations import Observations, Recording, Station
+from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, frequency_hz
 from ionocast.gnss.time import DAY_S, to_iso
 from ionocast.model.slant import SlantGrid
 from ionocast.satellites.corrections import SatelliteCorrections
+from ionocast.sbas.grid import Status
 from ionocast.user.virtual_station import HEIGHTS_M, VirtualObserver, VirtualStation
 
 MOST_EPOCHS = 2 * DAY_S
@@ -50,6 +52,7 @@ class WrittenStation:
     epochs: int
     unserved_epochs: int
     frame: str  # of the station's position, and so of the rover's
+    systems: tuple[System, ...] = ()  # that had corrections
 
 
 def write_virtual_station(
@@ -74,9 +77,11 @@ def write_virtual_station(
     station, observer = VirtualStation(_checked_m(*place), has_phase=has_phase), VirtualObserver()
     is_rinex = out.suffix.lower() in _RINEX_SUFFIXES or (out.suffix[1:3].isdecimal() and out.suffix[3:] in ("o", "O"))
     messages, tables, frame = list[bytes](), list[Observations](), ""
+    corrected: set[int] = set()
     for gps_s in map(float, range(first * interval_s, last * interval_s + 1, interval_s)):
         if (satellites := history.satellites_at(gps_s)) and (grid := history.slant_at(gps_s)):
             frame = satellites.frame
+            corrected.update(satellites.table.sat[satellites.table.status == Status.OK].tolist())
             if is_rinex:
                 tables.append(_observations(observer.observe([station], satellites, grid, gps_s), gps_s))
             else:
@@ -85,7 +90,9 @@ def write_virtual_station(
         span = f"from {to_iso(history.start_gps_s)} to {to_iso(history.end_gps_s)}"
         raise InputError(f"no epoch {span} has four satellites with a bound at that place: it is outside the service")
     write_whole({out: _rinex(station, tables, interval_s, frame) if is_rinex else messages})
-    return WrittenStation(epochs, last - first + 1 - epochs, frame)
+    return WrittenStation(
+        epochs, last - first + 1 - epochs, frame, tuple(sorted({System(system_of(sat)) for sat in corrected}))
+    )
 
 
 def _checked_m(lat_deg: float, lon_deg: float, height_m: float) -> FloatArray:

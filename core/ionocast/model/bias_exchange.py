@@ -15,7 +15,8 @@ from ionocast.network.roster import Member
 
 # What a published bias may differ from ours by: another day, another mapping function, another receiver type
 _PRIOR_FLOOR_SATELLITE_TECU, _PRIOR_FLOOR_RECEIVER_TECU = 1.0, 3.0
-_SUBSTITUTE_SIGMA_TECU = 4.0  # the same two bands, but other codes on them
+# The same two bands, but other codes on them
+_SUBSTITUTE_SIGMA_TECU = {keys.StateKind.SATELLITE: 4.0, keys.StateKind.RECEIVER: 10.0}
 _UNSETTLED_TECU = RECEIVER_SIGMA_TECU / 4
 
 
@@ -63,7 +64,7 @@ def code_biases(rows: BiasRows, joint: IntArray, members: list[Member], channels
 
 
 def prior_rows(priors: CodeBiases, wanted: IntArray, members: list[Member], channels: IntArray) -> BiasRows:
-    """Priors for those of the wanted keys that have one. A satellite's bias for other codes counts for less."""
+    """Priors for those of the wanted keys that have one. A bias for other codes counts for less."""
     names = {member.number: member.name for member in members}
     bands = priors.pair // 100_000 * 10 + priors.pair % 1000 // 100
     found = []
@@ -73,12 +74,12 @@ def prior_rows(priors: CodeBiases, wanted: IntArray, members: list[Member], chan
             own = (priors.station == "") & (priors.sat == sat)
         else:
             channel, floor_tecu = keys.channel_of(key), _PRIOR_FLOOR_RECEIVER_TECU
-            own = (priors.station == names[int(keys.station_of(key))]) & (system_of(priors.sat) == system_of(sat))
+            own = priors.of_station(names[int(keys.station_of(key))]) & (system_of(priors.sat) == system_of(sat))
             own &= (system_of(sat) != System.GLONASS) | ((priors.sat != sat) & (channels[priors.sat] == channel))
         match = np.flatnonzero(own & (priors.pair == pair))
-        if not len(match) and keys.kind_of(key) == keys.StateKind.SATELLITE:
+        if not len(match):
             match = np.flatnonzero(own & (bands == pair // 100_000 * 10 + pair % 1000 // 100))
-            floor_tecu = _SUBSTITUTE_SIGMA_TECU
+            floor_tecu = _SUBSTITUTE_SIGMA_TECU[keys.StateKind(int(keys.kind_of(key)))]
         if len(match) and np.isfinite(priors.bias_ns[match[-1]]):
             scale = tecu_per_ns(np.array(sat), np.array(pair), np.array(channel))
             sigma_tecu = np.nan_to_num(scale * priors.sigma_ns[match[-1]])

@@ -15,7 +15,7 @@ from ionocast.monitoring.scoring import SCORED_ELEVATION_DEG
 from ionocast.network.samples import Samples
 from ionocast.products import MonitorPositions, PositionScores, RangeErrors
 from ionocast.satellites.corrections import SatelliteCorrections
-from ionocast.satellites.links import Ranges
+from ionocast.satellites.links import LinkRanges
 from ionocast.user.protection import protection_levels, range_variance_m2
 from ionocast.user.slant import correct_slant
 
@@ -35,8 +35,8 @@ class MonitorSites:
 
 def score_positions(
     samples: Samples,
-    ranges: Ranges,
-    codes: Ranges,
+    ranges: LinkRanges,
+    codes: LinkRanges,
     monitors: MonitorSites,
     satellites: SatelliteCorrections,
     grid: SlantGrid,

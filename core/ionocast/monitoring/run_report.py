@@ -2,6 +2,7 @@
 
 from collections import Counter, deque
 from dataclasses import asdict
+from typing import NamedTuple
 
 import orjson
 
@@ -13,7 +14,7 @@ from ionocast.monitoring.position_tally import PositionTally
 from ionocast.monitoring.scene import scene
 from ionocast.monitoring.summary import Json, Period, describe, summarise
 from ionocast.monitoring.tally import Tally
-from ionocast.products import Alert, Event, Product, Update
+from ionocast.products import Alert, Event, Product, StationState, Update
 from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import Status
 
@@ -24,13 +25,20 @@ _MOST_STATION_SERIES = 40
 _AVAILABILITY_EVERY = 3  # updates: it costs more than all the rest
 
 
+class TimeAside(NamedTuple):
+    """How long a station was set aside, and why at first."""
+
+    updates: int
+    reason: str
+
+
 class RunReport:
     """Add each product in order, then take the files. A long run's series and maps are thinned; its totals are not."""
 
     def __init__(self, settings: PipelineSettings, orbits: Orbits) -> None:
         self._settings, self._orbits = settings, orbits
         self._availability = Availability(settings.orbit_clock_sigma_m)
-        self._updates = self._points = self._usable_points = 0
+        self.updates = self._points = self._usable_points = 0
         self._periods: list[Period] = []
         self._slant_period: Period | None = None
         self._shown: list[Update] = []
@@ -39,6 +47,7 @@ class RunReport:
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
         self._event_counts: Counter[str] = Counter()
         self._slips: Counter[str] = Counter()
+        self.set_aside: dict[str, TimeAside] = {}
         self._positions = PositionTally()
         self._satellite_epochs: Counter[int] = Counter()  # by status
 
@@ -56,22 +65,26 @@ class RunReport:
         self._add_period(Period.of(product))
         self._slant_period = Period.join([*filter(None, [self._slant_period]), Period.of(product, slant=True)])
         self._add_scene(product)
-        if self._updates % _AVAILABILITY_EVERY == 0:
+        if self.updates % _AVAILABILITY_EVERY == 0:
             self._availability.add(grid, self._orbits, grid.gps_s, product.satellites)
         if product.position_scores:
             self._positions.add(product.position_scores)
         self._slips.update({station.name: station.slips for station in product.stations})
+        for station in product.stations:
+            if station.state == StationState.SET_ASIDE:
+                updates, reason = self.set_aside.get(station.name, (0, station.reason))
+                self.set_aside[station.name] = TimeAside(updates + 1, reason)
         self._points += len(grid.givei)
         self._usable_points += int(grid.usable.sum())
-        self._updates += 1
+        self.updates += 1
         self._last = product
 
-    def files(self) -> dict[str, bytes]:
+    def files(self, account: Json | None = None) -> dict[str, bytes]:
         """report.json, which has the figures, and plots.json, which has the rest of what `ionocast report` draws."""
         integrity, availability = summarise(self._periods), self._availability.describe()
         cells = availability.pop("cells")
         report = {
-            "updates": self._updates,
+            "updates": self.updates,
             "alerts": self._event_counts["alert"],
             "monitored_share": self._usable_points / self._points if self._points else None,
             "settings": self._settings.model_dump(mode="json"),
@@ -79,6 +92,7 @@ class RunReport:
             "integrity": integrity,
             "slant_integrity": describe([self._slant_period.tally] if self._slant_period else []),
             "stations": self._stations(),
+            "account": account or {},
             "satellite_epochs": {one.name.lower(): self._satellite_epochs[one] for one in Status},
             "frame": self._last.satellites.frame if self._last and self._last.satellites else None,
             "surveys": [asdict(one) for one in self._last.surveys] if self._last else [],
@@ -95,7 +109,7 @@ class RunReport:
         return {REPORT_FILE: _to_json(report), PLOTS_FILE: _to_json(plots)}
 
     def _add_period(self, period: Period) -> None:
-        if self._updates % self._period_stride:
+        if self.updates % self._period_stride:
             self._periods[-1] = Period.join([self._periods[-1], period])
             return
         if len(self._periods) == _MOST_PERIODS:
@@ -104,7 +118,7 @@ class RunReport:
         self._periods.append(period)
 
     def _add_scene(self, update: Update) -> None:
-        if self._updates % self._scene_stride == 0:
+        if self.updates % self._scene_stride == 0:
             if len(self._shown) == _MOST_SCENES:
                 self._shown = self._shown[::2]
                 self._scene_stride *= 2

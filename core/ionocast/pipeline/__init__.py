@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ionocast.config.pipeline import PipelineSettings
-from ionocast.gnss.biases import CodeBiases
+from ionocast.gnss.biases import CodeBiases, DatedBiases
 from ionocast.gnss.box import Bbox
 from ionocast.gnss.markers import Markers
 from ionocast.gnss.orbits import Orbits
@@ -81,8 +81,8 @@ class Pipeline:
         return self._state.gps_s
 
     def use_priors(self, biases: CodeBiases) -> None:
-        """Start the biases that are not yet estimated from these values."""
-        self._state.priors = biases
+        """Start the biases that are not yet estimated from these values, or from those of that day."""
+        self._state.priors = DatedBiases.of(biases)
 
     def use_orbits(self, orbits: Orbits) -> None:
         """Correct the satellites that have broadcast ephemerides here. No checkpoint holds these, or the markers."""
@@ -264,7 +264,9 @@ class Pipeline:
         names = {member.number: member.name for member in members}
         events = list(reopen_jumped_biases(estimator, newest, names, state.jump_evidence))
         unknown = np.setdiff1d(bias_keys(newest), estimator.biases.rows.keys)
-        priors = prior_rows(state.priors, unknown if len(state.priors) else unknown[:0], members, state.channels)
+        priors = prior_rows(
+            state.priors.at(gps_s), unknown if len(state.priors) else unknown[:0], members, state.channels
+        )
         estimator.update(samples, np.array([member.number for member in members if member.core], int), priors)
         return events
 

@@ -24,7 +24,7 @@ from ionocast.pipeline.surveying import Surveyor
 from ionocast.products import Event
 from ionocast.satellites.broadcast import HANDOVER_S, newest_issues, states_m
 from ionocast.satellites.corrections import SatelliteCorrections, SatelliteTable
-from ionocast.satellites.links import Antennas, Ranges
+from ionocast.satellites.links import Antennas, LinkRanges
 from ionocast.satellites.phase_filter import Unknown
 from ionocast.satellites.second_signals import second_signals
 from ionocast.satellites.solution import Solution
@@ -155,7 +155,7 @@ class SatelliteWatch:
             has_issue & np.isin(samples.station, surveyed) & np.isfinite(samples.phase_m + samples.code_m)
         )
 
-    def _measured(self, samples: Samples, gps_s: float, *, keep: bool = True) -> Ranges:
+    def _measured(self, samples: Samples, gps_s: float, *, keep: bool = True) -> LinkRanges:
         network = self._network
         records = network.issues[network.issues.sat.searchsorted(samples.sat)]
         return network.links.measure(samples, records, Antennas(network.survey.place_m, gps_s), keep=keep)
@@ -191,7 +191,7 @@ class SatelliteWatch:
                 self._fault(sat, "its new ephemeris is far from where the stations see it", gps_s, newest)
         return newest
 
-    def _solved(self, codes: Ranges, marker_m: FloatArray, gps_s: float) -> tuple[Solution, Ranges] | None:
+    def _solved(self, codes: LinkRanges, marker_m: FloatArray, gps_s: float) -> tuple[Solution, LinkRanges] | None:
         """The estimate, once it holds no satellite that its own result shows to be faulty."""
         network = self._network
         while solved := network.solve(codes, marker_m):
@@ -210,7 +210,9 @@ class SatelliteWatch:
             network.phases.keep(sound, network.core, network.phases.owners(Unknown.AMBIGUITY))
         return solved
 
-    def _table(self, tracked: KeplerEphemerides, solved: tuple[Solution, Ranges] | None, grid: Grid) -> SatelliteTable:
+    def _table(
+        self, tracked: KeplerEphemerides, solved: tuple[Solution, LinkRanges] | None, grid: Grid
+    ) -> SatelliteTable:
         table = SatelliteTable.unmonitored(tracked.sat, f"fewer than {faults.FEWEST_STATIONS} stations watch it")
         if solved is None:
             return table

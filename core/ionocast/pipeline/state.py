@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ionocast.arrays import FloatArray, IntArray
-from ionocast.gnss.biases import CodeBiases
+from ionocast.gnss.biases import DatedBiases
 from ionocast.gnss.satellites import SATELLITE_SLOTS
 from ionocast.gnss.signals import UNKNOWN_CHANNEL
 from ionocast.integrity.bias_jumps import JumpEvidence
@@ -55,7 +55,7 @@ class PipelineState:
     grid: Grid | None = None
     storm: StormState = field(default_factory=StormState)
     scored: ScoredRays = field(default_factory=ScoredRays.empty)
-    priors: CodeBiases = field(default_factory=CodeBiases.empty)
+    priors: DatedBiases = field(default_factory=DatedBiases.empty)
     channels: IntArray = field(default_factory=lambda: np.full(SATELLITE_SLOTS, UNKNOWN_CHANNEL, np.int8))
     witnesses: Witnesses | None = None  # of the grid. Format 1 has none, and then any silence withdraws all of it
     slant: SlantModel | None = None  # of the grid

@@ -10,7 +10,7 @@ from ionocast.network.roster import Member
 from ionocast.pipeline.state import PipelineState
 from ionocast.products import Event
 from ionocast.satellites.corrections import BROADCAST_FRAME, SatelliteCorrections
-from ionocast.satellites.links import Ranges
+from ionocast.satellites.links import LinkRanges
 from ionocast.satellites.solution import CODE_BIAS_SIGMA_M, Solution
 from ionocast.satellites.survey import MarkerState, StationSurvey, antenna_offset_m
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Status
@@ -57,7 +57,7 @@ class Surveyor:
             return BROADCAST_FRAME
         return self._frame_name or "that of the surveyed markers"
 
-    def follow(self, codes: Ranges, product: SatelliteCorrections, solution: Solution | None) -> None:
+    def follow(self, codes: LinkRanges, product: SatelliteCorrections, solution: Solution | None) -> None:
         """Take the core's places from the solution, and move the others by their corrected code."""
         survey = self._survey
         is_due = ~survey.is_known[codes.station] | (product.gps_s % UPDATE_INTERVAL_S == 0)

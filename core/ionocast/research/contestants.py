@@ -1,7 +1,8 @@
 """The corrections that `compare` sets side by side."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,8 +10,12 @@ import numpy as np
 
 from ionocast.arrays import FloatArray
 from ionocast.config.pipeline import PRESETS, PipelineSettings
-from ionocast.files.reading import read_ionex
+from ionocast.errors import InputError
+from ionocast.files.opening import files_of
+from ionocast.files.reading import read_ionex, read_sbas_log
+from ionocast.formats.content import FileKind
 from ionocast.formats.ionex import Ionex
+from ionocast.formats.sbas.receiver import LogReceiver
 from ionocast.gnss.klobuchar import Klobuchar
 from ionocast.gnss.shell import obliquity, pierce_point_deg
 from ionocast.gnss.signals import L1_M_PER_TECU
@@ -76,17 +81,43 @@ def broadcast_without(steps: Iterable[Step], monitors: set[str]) -> tuple[dict[s
     return broadcasts, withheld
 
 
-def outside_contestants(klobuchar: Klobuchar | None, ionex_paths: list[Path]) -> dict[str, Contestant]:
-    """Each IONEX file, the broadcast model of GPS, and no correction. None of them states a bound."""
-    contestants = {}
-    for path in ionex_paths:
-        alone = sum(other.name == path.name for other in ionex_paths) == 1
-        contestants[f"IONEX {path.name if alone else path}"] = ionex_contestant(read_ionex(path))
+def outside_contestants(
+    klobuchar: Klobuchar | None, ionex_paths: list[Path], sbas_paths: Sequence[Path] = ()
+) -> dict[str, Contestant]:
+    """Each IONEX file and SBAS log, the broadcast model of GPS, and no correction. Only SBAS states a bound."""
+    contestants = {
+        f"IONEX {name}": ionex_contestant(read_ionex(path)) for name, path in _named(ionex_paths, FileKind.IONEX)
+    }
+    contestants |= {f"SBAS {name}": sbas_contestant(path) for name, path in _named(sbas_paths, FileKind.SBAS_LOG)}
     if klobuchar:
         contestants["Klobuchar"] = lambda rays: Delays(klobuchar.delay_m(rays.gps_s, *_lines(rays)))
     else:
         _log.warning("Klobuchar is left out: no GPS navigation file among the orbits has its coefficients")
     return contestants | {"none": lambda rays: Delays(np.zeros(len(rays)))}
+
+
+def _named(paths: Sequence[Path], kind: FileKind) -> list[tuple[str, Path]]:
+    files = [path for path, _ in files_of(paths, kind)]
+    if paths and not files:
+        raise InputError(f"no file of kind {kind} was found in {', '.join(map(str, paths))}")
+    names = Counter(path.name for path in files)
+    return [(path.name if names[path.name] == 1 else str(path), path) for path in files]
+
+
+def sbas_contestant(path: Path) -> Contestant:
+    """The ionospheric grid in a log of SBAS messages, as a receiver holds it at each ray's time."""
+    receiver = LogReceiver(read_sbas_log(path))
+
+    def delays(rays: TecTable) -> Delays:
+        delay_m, sigma_m = np.full((2, len(rays)), np.nan)
+        order = np.argsort(rays.gps_s, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(rays.gps_s[order])) + 1):
+            if grid := receiver.grid_at(float(rays.gps_s[rows[0]])):
+                served = correct_timed_rays(grid, rays.gps_s[rows], *_lines(rays[rows]))
+                delay_m[rows], sigma_m[rows] = served.slant_delay_m, served.sigma_uire_m
+        return Delays(delay_m, sigma_m)
+
+    return delays
 
 
 def ionex_contestant(maps: Ionex) -> Contestant:

@@ -8,16 +8,15 @@ import numpy as np
 
 from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray, TextArray
 from ionocast.errors import InputError
-from ionocast.gnss.biases import CodeBiases
-from ionocast.gnss.satellites import satellite_name
+from ionocast.gnss.biases import CodeBiases, DatedBiases
 from ionocast.gnss.sightlines import zeniths
 from ionocast.model.bias_exchange import code_biases
-from ionocast.model.bias_keys import StateKind, bias_keys, kind_of, sat_of, station_of
+from ionocast.model.bias_keys import bias_keys
 from ionocast.model.biases import BiasRows
 from ionocast.model.local_fit import LocalFit, ray_variance_tecu2
 from ionocast.network.samples import Samples
 from ionocast.research.arcs import TrackedNetwork, arc_numbers, level_whole_arcs
-from ionocast.research.given_biases import given_rows
+from ionocast.research.given_biases import held_biases
 from ionocast.research.methods import Method
 
 WORST_LEVEL_TECU = 4.0  # an arc levelled worse than this is too short or too low to be called calibrated
@@ -73,13 +72,16 @@ def calibrate(tracked: TrackedNetwork, method: Method, given: CodeBiases | None 
     kept = levelled.level_variance_tecu2 < WORST_LEVEL_TECU**2
     levelled, fitted = levelled[kept], (tracked.samples if method.smoothed_code else levelled)[kept]
     arc, tables, spans = arc_numbers(levelled) + 1, [], []
+    dated = DatedBiases.empty() if given is None else DatedBiases.of(given)
+    if misdating := dated.misdating(levelled.gps_s):
+        _log.warning("%s", misdating)
     for rows in _spans(levelled.gps_s, method.bias_span_s):
-        held = _held(given, levelled[rows], tracked) if given is not None else BiasRows.empty()
-        fit = _first_pass(fitted[rows], method, held)
+        held, changes_tecu = held_biases(dated, levelled[rows], tracked)
+        fit = _first_pass(replace(fitted[rows], stec_tecu=fitted.stec_tecu[rows] - changes_tecu), method, held)
         bias_tecu, variance_tecu2 = fit.biases_of(*bias_keys(levelled[rows]))
         known = variance_tecu2 < _WORST_BIAS_TECU**2
         if known.any():
-            rays = replace(levelled[rows], stec_tecu=levelled.stec_tecu[rows] - bias_tecu)[known]
+            rays = replace(levelled[rows], stec_tecu=levelled.stec_tecu[rows] - bias_tecu - changes_tecu)[known]
             tables.append(_table(rays, arc[rows][known], tracked.names, method, held))
             estimates = fit.bias_rows(rays.gps_s[-1], held)
             biases = code_biases(estimates, estimates.keys, tracked.members, tracked.channels)
@@ -115,22 +117,6 @@ def _spans(gps_s: FloatArray, longest_s: float) -> Iterator[IntArray]:
 def _groups(label: IntArray) -> list[IntArray]:
     order = np.argsort(label, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(label[order])) + 1) if len(label) else []
-
-
-def _held(given: CodeBiases, samples: Samples, tracked: TrackedNetwork) -> BiasRows:
-    satellite, receiver = bias_keys(samples)
-    rows = given_rows(given, np.union1d(satellite, receiver), tracked.names, tracked.channels)
-    # A receiver's bias means nothing without the satellites' that it was solved with.
-    usable = np.union1d(satellite, receiver[np.isin(satellite, rows.keys)])
-    rows = rows[np.isin(rows.keys, usable)]
-    if not len(rows):
-        raise InputError("the given biases hold none for the satellites and signals that were tracked")
-    lacking = np.setdiff1d(np.union1d(satellite, receiver), rows.keys)
-    owners = {tracked.names[number] for number in station_of(lacking[kind_of(lacking) == StateKind.RECEIVER])}
-    owners |= {satellite_name(sat) for sat in sat_of(lacking[kind_of(lacking) == StateKind.SATELLITE])}
-    if owners:
-        _log.warning("some biases of %s are not among those given, and are estimated", " ".join(sorted(owners)))
-    return rows
 
 
 def _first_pass(samples: Samples, method: Method, held: BiasRows) -> LocalFit:

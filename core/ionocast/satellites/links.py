@@ -54,7 +54,7 @@ class LinkRows(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Ranges(Columns):
+class LinkRanges(Columns):
     """Measured less expected, with the receiver's clock still in it."""
 
     station: IntArray
@@ -88,7 +88,9 @@ class Links:
         """Drop the links that have been silent for too long to go on."""
         self.rows = self.rows[self.rows.gps_s >= gps_s - LONGEST_GAP_S]
 
-    def measure(self, samples: Samples, records: KeplerEphemerides, antennas: Antennas, *, keep: bool = True) -> Ranges:
+    def measure(
+        self, samples: Samples, records: KeplerEphemerides, antennas: Antennas, *, keep: bool = True
+    ) -> LinkRanges:
         """`samples` are one for each link, and `records` go row for row. Unless kept they change nothing here."""
         first_hz, second_hz = (frequency_hz(samples.sat, one, samples.channel) for one in np.divmod(samples.pair, 1000))
         m_per_tecu = DELAY_M_HZ2_PER_TECU / first_hz**2
@@ -109,7 +111,7 @@ class Links:
         code_noise_m = samples.code_noise_tecu / tecu_per_m(first_hz, second_hz) / np.sqrt(2)
         if keep:
             self.rows = LinkRows.concatenate([now, self.rows[~np.isin(self.rows.link, now.link)]])
-        return Ranges(
+        return LinkRanges(
             station=samples.station,
             sat=samples.sat,
             arc=samples.arc,

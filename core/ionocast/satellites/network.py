@@ -12,7 +12,7 @@ from ionocast.gnss.troposphere import mops_mapping
 from ionocast.model.kalman import ABSENT, find_keys
 from ionocast.network.roster import spread_out
 from ionocast.satellites.broadcast import orbit_axes, states_m
-from ionocast.satellites.links import Links, Ranges, less_medians
+from ionocast.satellites.links import LinkRanges, Links, less_medians
 from ionocast.satellites.phase_filter import PhaseFilter, Unknown
 from ionocast.satellites.solution import Solution, solve
 from ionocast.satellites.survey import MARKER_SIGMA_M, Survey
@@ -68,7 +68,7 @@ class NetworkEstimate:
             spread_out(place_m / np.sqrt(dot(place_m, place_m))[:, None], chosen, CORE_STATIONS)
         self.core = live[chosen]
 
-    def follow_phases(self, ranges: Ranges, sats: IntArray, gps_s: float) -> tuple[Ranges, BoolArray]:
+    def follow_phases(self, ranges: LinkRanges, sats: IntArray, gps_s: float) -> tuple[LinkRanges, BoolArray]:
         """Take in the core's phases. Returns them, and which have stepped apart from the other stations'.
 
         `sats` are the satellites that the filter may hold.
@@ -97,7 +97,7 @@ class NetworkEstimate:
             ]
         return ranges, has_stepped
 
-    def solve(self, codes: Ranges, marker_m: FloatArray) -> tuple[Solution, Ranges] | None:
+    def solve(self, codes: LinkRanges, marker_m: FloatArray) -> tuple[Solution, LinkRanges] | None:
         """The estimate by the code of those ranges that the filter holds, and those ranges; None if there are none.
 
         A marker counts only as far as the station's own survey can confirm it.

@@ -16,7 +16,7 @@ from ionocast.gnss.geodesy import dot
 from ionocast.gnss.satellites import SATELLITE_SLOTS, System, system_of
 from ionocast.gnss.troposphere import mops_mapping
 from ionocast.model.kalman import ABSENT, Kalman
-from ionocast.satellites.links import Ranges, less_medians
+from ionocast.satellites.links import LinkRanges, less_medians
 
 # The broadcast's errors: radial, along-track, cross-track and clock. Tuned on GPS in 2016 and 2020
 BROADCAST_SIGMAS_M = np.array([0.4, 1.5, 0.8, 0.6])
@@ -100,7 +100,7 @@ class PhaseFilter:
         kalman.loosen(satellite.ravel(), unrest_m[sats].ravel() ** 2)
         kalman.loosen(station[:, :3].ravel(), PLACE_WALK_M2_S * elapsed_s)
 
-    def update(self, ranges: Ranges, axes: FloatArray, place_m: FloatArray, step_s: float) -> FloatArray:
+    def update(self, ranges: LinkRanges, axes: FloatArray, place_m: FloatArray, step_s: float) -> FloatArray:
         """`axes` go row for row. `place_m`, by station, is what the ranges were expected from.
 
         Returns how far each state has moved, over how far it was expected to: a unit Gaussian if the model holds.

@@ -8,7 +8,7 @@ from scipy.linalg import cho_factor, lapack
 
 from ionocast.arrays import BoolArray, FloatArray, IntArray
 from ionocast.gnss.satellites import System, system_of
-from ionocast.satellites.links import Ranges, less_medians
+from ionocast.satellites.links import LinkRanges, less_medians
 from ionocast.satellites.phase_filter import BEIDOU_FACTOR, PhaseFilter, Unknown, sparse_rows
 
 CODE_BIAS_SIGMA_M = 0.6  # of the single-frequency code, against the broadcast clock less its group delay
@@ -33,7 +33,7 @@ class Solution:
 
 
 def solve(
-    phases: PhaseFilter, ranges: Ranges, axes: FloatArray, marker_m: FloatArray, marker_m2: FloatArray
+    phases: PhaseFilter, ranges: LinkRanges, axes: FloatArray, marker_m: FloatArray, marker_m2: FloatArray
 ) -> Solution:
     """The ranges' code must be free of the ionosphere. `axes` are by satellite number.
 

@@ -8,7 +8,7 @@ import numpy as np
 from ionocast.arrays import BoolArray, FloatArray, IntArray
 from ionocast.gnss.geodesy import local_frames, to_geodetic
 from ionocast.gnss.satellites import System, system_of
-from ionocast.satellites.links import Ranges, less_medians
+from ionocast.satellites.links import LinkRanges, less_medians
 
 PHASE_CENTRE_M = 0.08  # above the antenna's reference point: typical of geodetic antennas
 MARKER_SIGMA_M = 0.06  # with what that typical value leaves
@@ -82,7 +82,7 @@ class Survey:
         self.disagrees = np.append(self.disagrees, np.zeros(more, bool))
         self.place_m[station], self.place_m2[station] = stated_m, _UNKNOWN_M**2 * np.eye(3)
 
-    def follow(self, ranges: Ranges, error_m: FloatArray, variance_m2: FloatArray) -> None:
+    def follow(self, ranges: LinkRanges, error_m: FloatArray, variance_m2: FloatArray) -> None:
         """Move the stations of some ranges by what is left of their code after every correction."""
         receiver = ranges.station * len(System) + system_of(ranges.sat)
         error_m, design = less_medians(receiver, error_m), -ranges.direction

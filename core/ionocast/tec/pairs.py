@@ -35,6 +35,12 @@ def is_used(system: int, signal: int) -> bool:
     return bool(min(_FIRST_RANK[system, signal], _SECOND_RANK[system, signal]) != _UNUSED)
 
 
+def pair_roles(sat: IntArray, signal: IntArray) -> tuple[BoolArray, BoolArray]:
+    """Which rows can be the first signal of a pair, and which the second."""
+    system = system_of(sat)
+    return _FIRST_RANK[system, signal] != _UNUSED, _SECOND_RANK[system, signal] != _UNUSED
+
+
 def choose_pairs(
     gps_s: FloatArray, sat: IntArray, signal: IntArray, slot: IntArray, satellites: Records, systems: Records
 ) -> tuple[IntArray, IntArray]:

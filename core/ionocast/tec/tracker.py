@@ -3,11 +3,11 @@
 import numpy as np
 
 from ionocast.arrays import BoolArray, FloatArray, IntArray
-from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, look_angles_deg
+from ionocast.gnss.geodesy import is_on_ground, look_angles_deg
 from ionocast.gnss.observations import Observations, Station
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import SATELLITE_SLOTS, System, system_of
-from ionocast.gnss.signals import DELAY_M_HZ2_PER_TECU, SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz, pair_id
+from ionocast.gnss.satellites import SATELLITE_SLOTS, system_of
+from ionocast.gnss.signals import DELAY_M_HZ2_PER_TECU, SPEED_OF_LIGHT_M_S, frequency_hz, pair_id
 from ionocast.gnss.time import to_iso
 from ionocast.tec.levelling import level, level_so_far
 from ionocast.tec.memory import TrackerState
@@ -16,14 +16,14 @@ from ionocast.tec.range_steps import RangeSteps
 from ionocast.tec.rays import EPOCH_S, Rays, StationRays
 from ionocast.tec.slips import DROPPED, combine, cut_arcs
 
-__all__ = ["LOWEST_ELEVATION_DEG", "TAG_TOLERANCE_S", "TecTracker", "TrackerState"]
+__all__ = ["LOWEST_ELEVATION_DEG", "TAG_TOLERANCE_S", "VIRTUAL_PROBLEM", "TecTracker", "TrackerState"]
 
 LOWEST_ELEVATION_DEG = 5.0
 TAG_TOLERANCE_S = 0.09  # receivers that do not steer their clock tag epochs at x.001 or x.991 s
+VIRTUAL_PROBLEM = "it is a non-physical (virtual) station, which only repeats another network's model"
 _CLOCK_RESET_S = 120.0
 _INTERIM_S = 3.0  # a satellite's sample no older than this stands for the present
 _INTERIM_STEP_TECU = 1.0  # less than the room between an alert and the smallest bound, so no alert comes too late
-_GROUND_M = SEMI_MAJOR_AXIS_M - 30e3, SEMI_MAJOR_AXIS_M + 15e3
 
 
 class TecTracker:
@@ -58,7 +58,7 @@ class TecTracker:
         told_s, told_tecu = self._told[:, sat]
         told_tecu = np.where(told_s > own["level_s"], told_tecu, own["level_phase_tecu"])
         is_new = own["arc"] > np.maximum(told_s, own["level_s"])
-        if position_m is None:
+        if position_m is None or self.station.is_virtual:
             return None
         has_stepped = self._steps.has_news(sat, position_m, orbits.kepler, state.last_epoch_s)
         if not (has_stepped or (is_new | (abs(own["phase_tecu"] - told_tecu) > _INTERIM_STEP_TECU)).any()):
@@ -179,21 +179,19 @@ class TecTracker:
         return tags_s, intervals_s, epochs_s
 
     def _position_problem(self) -> str:
+        if self.station.is_virtual:
+            return VIRTUAL_PROBLEM
         if self.station.position_m is None:
             return "no position is known"
         radius_m = float(np.linalg.norm(self.station.position_m))
-        if not _GROUND_M[0] < radius_m < _GROUND_M[1]:
+        if not is_on_ground(self.station.position_m):
             return f"its position is not on the ground: {radius_m / 1000:.0f} km from the Earth's centre"
         return ""
 
     @staticmethod
     def _usable_rows(observed: Observations, orbits: Orbits) -> tuple[IntArray, IntArray, FloatArray]:
         """Rows with code, phase and a known frequency, by time and satellite; every row's channel and frequency."""
-        channel = observed.channel
-        unknown = (channel == UNKNOWN_CHANNEL) & (system_of(observed.sat) == System.GLONASS)
-        if unknown.any():
-            channel = channel.copy()
-            channel[unknown] = orbits.glonass_channels(observed.sat[unknown])
+        channel = orbits.channels_at(observed.sat, observed.gps_s, observed.channel)
         carrier_hz = frequency_hz(observed.sat, observed.signal, channel)
         usable: BoolArray = np.isfinite(observed.code_m + observed.phase_cycles + carrier_hz)
         rows = np.flatnonzero(usable)

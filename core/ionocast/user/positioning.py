@@ -5,17 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocast.arrays import Columns, FloatArray, IntArray
-from ionocast.gnss.geodesy import directions_deg, local_frames, to_geodetic
+from ionocast.gnss.geodesy import directions_deg, is_on_ground, local_frames, to_geodetic
+from ionocast.gnss.observations import Observations
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.ranging import flight_range_m
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
 from ionocast.gnss.troposphere import hopfield_delay_m
 from ionocast.user.least_squares import by_epoch, design_matrix, projection
-from ionocast.user.ranges import Ranges
+from ionocast.user.ranges import Ranges, first_frequency_ranges
 
 _ROUGH_STEPS = 5  # from the Earth's centre to within metres, before elevations mean anything
 _FINE_STEPS = 3
 _SETTLED_M = 0.01
+_CHECKED_SATELLITES, _SOUND_M = 5, 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,17 @@ def solve_positions(
     residual_m2 = np.where(used, miss_m - (design @ change_m)[..., 0], 0)[solved] ** 2
     satellites = used[solved].sum(1)
     return Positions(epochs_s[solved], position_m[solved], satellites, np.sqrt(residual_m2.sum(1) / satellites))
+
+
+def rough_position_m(observations: Observations, orbits: Orbits) -> FloatArray | None:
+    """Where a fixed receiver is, to some tens of metres. None unless most of its epochs give a sound fix, and agree."""
+    fixes = solve_positions(first_frequency_ranges(observations, orbits), orbits, mask_deg=5)
+    sound = fixes[(fixes.satellites >= _CHECKED_SATELLITES) & (fixes.residual_rms_m < _SOUND_M)]
+    if 2 * len(sound) <= len(fixes):
+        return None
+    middle_m: FloatArray = np.median(sound.position_m, axis=0)
+    agree = np.median(np.linalg.norm(sound.position_m - middle_m, axis=1)) < _SOUND_M
+    return middle_m if agree and is_on_ground(middle_m) else None
 
 
 def local_errors_m(positions: Positions, true_position_m: FloatArray) -> FloatArray:

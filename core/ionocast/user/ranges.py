@@ -79,6 +79,6 @@ def _band(observations: Observations, orbits: Orbits, which: int) -> Ranges:
     rows = np.flatnonzero((rank_of_row > 0) & (observations.code_m > 0))
     kept = observations[rows[np.lexsort((rank_of_row[rows], observations.sat[rows], observations.gps_s[rows]))]]
     kept = kept[(np.diff(kept.sat, prepend=0) != 0) | (np.diff(kept.gps_s, prepend=0) != 0)]
-    channel = np.where(kept.channel == UNKNOWN_CHANNEL, orbits.glonass_channels(kept.sat), kept.channel)
+    channel = orbits.channels_at(kept.sat, kept.gps_s, kept.channel)
     carrier_hz = frequency_hz(kept.sat, kept.signal, channel)
     return Ranges(kept.gps_s, kept.sat, kept.code_m, carrier_hz)[np.isfinite(carrier_hz)]

@@ -14,7 +14,7 @@ from ionocast.gnss.observations import Observations, Recording
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import System
 from ionocast.gnss.shell import obliquity
-from ionocast.gnss.signals import L1_HZ, L1_M_PER_TECU, SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz
+from ionocast.gnss.signals import L1_HZ, L1_M_PER_TECU, SPEED_OF_LIGHT_M_S, frequency_hz
 from ionocast.model.slant import SlantGrid
 from ionocast.sbas.grid import Grid, Status
 from ionocast.user.interpolation import Corrections, Outcome, point_variances_m2
@@ -43,7 +43,7 @@ def remove_ionosphere(
     Other rows are left out, since a program could not tell them from the corrected ones.
     """
     observed = recording.observations
-    channel = np.where(observed.channel == UNKNOWN_CHANNEL, orbits.glonass_channels(observed.sat), observed.channel)
+    channel = orbits.channels_at(observed.sat, observed.gps_s, observed.channel)
     carrier_hz = frequency_hz(observed.sat, observed.signal, channel)
     epochs_s, firsts, epoch = np.unique(observed.gps_s, return_index=True, return_inverse=True)
     receiver_m = _track_m(recording, orbits, epochs_s)

@@ -6,9 +6,11 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from ionocast.config.loader import Config
 from ionocast.errors import IonocastError
-from ionocast.gnss.biases import CodeBiases
+from ionocast.gnss.biases import CodeBiases, DatedBiases
 from ionocast.gnss.markers import Markers
 from ionocast.gnss.time import to_iso
 from ionocast.store import (
@@ -65,7 +67,10 @@ class EngineStarter:
         engine = Engine(self.config, clock.run, position)
         if last and last.storm and now_gps_s - last.grid.gps_s < LONGEST_GAP_S:
             engine.pipeline.assume_storm()
-        biases = CodeBiases.concatenate([earlier, self.configured_biases])  # the later of two rows wins
+        configured = DatedBiases.of(self.configured_biases)
+        if misdating := configured.misdating(np.array([now_gps_s])):
+            _log.warning("estimator.biases: %s", misdating)
+        biases = CodeBiases.concatenate([earlier, configured.at(now_gps_s)])  # the later of two rows wins
         engine.pipeline.use_priors(biases)
         engine.pipeline.use_markers(self.markers)
         self.counters["cold_starts"] += 1

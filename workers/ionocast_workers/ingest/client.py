@@ -15,7 +15,8 @@ from urllib.parse import SplitResult, quote, urlsplit
 
 from ionocast.config.ingest import DEFAULT_PORTS, Access, IngestSettings
 from ionocast.errors import InputError
-from ionocast.formats.ntrip.client import CasterRefusedError, CasterReply, ReplyError, request
+from ionocast.formats.ntrip.client import CasterRefusedError, CasterReply, ReplyError, UnknownMountError, request
+from ionocast_workers.ingest.gate import CasterGate
 
 _READ_BYTES = 1 << 16
 _LARGEST_TABLE_BYTES = 32 << 20
@@ -36,9 +37,18 @@ class LinkState(StrEnum):
 
 
 async def receive(
-    url: str, access: Access, silence_s: float, gga: Callable[[], bytes] = bytes, *, table: bool = False
+    url: str,
+    access: Access,
+    silence_s: float,
+    gga: Callable[[], bytes] = bytes,
+    *,
+    table: bool = False,
+    mark_accepted: bool = False,
 ) -> AsyncGenerator[bytes, None]:
-    """The body of one connection, as it comes. Every failure is an InputError that gives the cause."""
+    """The body of one connection, as it comes. Every failure is an InputError that gives the cause.
+
+    With `mark_accepted`, an empty piece says that the caster has let us in, which may be long before any data.
+    """
     parts, reply, login = urlsplit(url), CasterReply(), (access.user, access.password())
     plain, reporting, has_body = parts.scheme == "tcp", None, False
     try:
@@ -52,9 +62,11 @@ async def receive(
                         return
                 data = data if plain else reply.feed(data)
                 if reply.is_table and not table:
-                    raise CasterRefusedError("the mount point is unknown or offline: the caster sent its source table")
+                    raise UnknownMountError("the mount point is unknown or offline: the caster sent its source table")
                 if reply.accepted and not reporting:
                     reporting = asyncio.create_task(_report_position(writer, gga))
+                    if mark_accepted and not data:
+                        yield b""
                 if data:
                     has_body = True
                     yield data
@@ -134,28 +146,45 @@ async def keep_receiving(
     settings: IngestSettings,
     take: Callable[[bytes], None],
     tell: Callable[[LinkState, str], None],
+    gate: CasterGate | None = None,
 ) -> None:
     """Connect again and again, until cancelled. Waits double, with jitter so that stations do not return in step."""
-    wait_s, clock = _FIRST_RETRY_S, asyncio.get_running_loop().time
+    wait_s, clock, has_failed = _FIRST_RETRY_S, asyncio.get_running_loop().time, False
     while True:
-        began_s, state, reason = None, LinkState.RETRYING, "the connection was closed at the other end"
+        if gate:
+            await gate.turn(has_failed, lambda error: tell(*_verdict(error)))
+        began_s, is_accepted, failure = None, False, Exception()
         try:
             async with aclosing(connect()) as pieces:
                 async for piece in pieces:
-                    if began_s is None:
+                    if gate and not is_accepted:
+                        gate.accept()
+                    is_accepted = True
+                    if piece and began_s is None:
                         began_s = clock()
                         tell(LinkState.STREAMING, "")
-                    take(piece)
-        except CasterRefusedError as error:
-            state, reason = LinkState.REFUSED, str(error)
-        except InputError as error:
-            reason = str(error)
-        except Exception as error:  # or the station would stay away for good, unnoticed
-            _log.exception("a connection failed unexpectedly")
-            reason = f"the connection failed: {type(error).__name__}"
+                    if piece:
+                        take(piece)
+            raise InputError("the connection was closed at the other end")
+        except Exception as error:  # of any kind, or the station would stay away for good, unnoticed
+            failure = error
+            if not isinstance(error, InputError):
+                _log.exception("a connection failed unexpectedly")
+        finally:
+            if gate and is_accepted:
+                gate.release()
+        state, reason = _verdict(failure)
         tell(state, reason)
+        has_failed = not is_accepted or state == LinkState.REFUSED
+        if gate and has_failed:
+            gate.fail(failure, mount_alone=isinstance(failure, UnknownMountError))
         if began_s is not None and clock() - began_s > _STEADY_S:
             wait_s = _FIRST_RETRY_S
         wait_s = settings.longest_retry_s if state == LinkState.REFUSED else min(wait_s, settings.longest_retry_s)
         await asyncio.sleep(wait_s * random.uniform(0.5, 1))
         wait_s *= 2
+
+
+def _verdict(error: Exception) -> tuple[LinkState, str]:
+    state = LinkState.REFUSED if isinstance(error, CasterRefusedError) else LinkState.RETRYING
+    return state, str(error) if isinstance(error, InputError) else f"the connection failed: {type(error).__name__}"

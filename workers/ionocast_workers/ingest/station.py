@@ -48,9 +48,16 @@ class TrackedBatch:
 class StationStream:
     """Bytes are only collected as they come. Decoding and tracking go by batches, which costs far less."""
 
-    def __init__(self, settings: StationSettings, channels: dict[int, int], handover: Handover | None = None) -> None:
+    def __init__(
+        self,
+        settings: StationSettings,
+        channels: dict[int, int],
+        handover: Handover | None = None,
+        leap_s: int | None = None,
+    ) -> None:
         self.settings, self.decoder = settings, StreamDecoder(settings.name)
         self.decoder.channels[list(channels)] = list(channels.values())
+        self.decoder.leap.configured_s = leap_s
         if handover:
             self.decoder.station, self.decoder.continuity = handover.station, handover.continuity
         self._tracker = TecTracker(self.station, handover.tracker if handover else None)
@@ -66,8 +73,9 @@ class StationStream:
 
     @property
     def station(self) -> Station:
-        """As broadcast, but a configured position overrides."""
+        """As broadcast, but the configuration overrides."""
         configured_m, heard = self.settings.position_m, self.decoder.station
+        heard = replace(heard, is_virtual=False) if self.settings.physical else heard
         return replace(heard, position_m=np.array(configured_m)) if configured_m else heard
 
     def gga(self, now_gps_s: float) -> bytes:
@@ -97,6 +105,8 @@ class StationStream:
             data, cells_before, self._bytes, self._decoded_s = bytes(self._bytes), counts["cells"], bytearray(), wall_s
             self.decoder.learn_channels(orbits)
             self._keep(self.decoder.feed(data, now_gps_s))
+            for notice in self.decoder.take_notices():
+                self._say(logging.WARNING, notice)
             if counts["cells"] > cells_before and self.decoder.newest_gps_s:
                 self._epoch_timeout_s = wall_s + _EPOCH_TIMEOUT_S
                 self._latency_s = now_gps_s - (wall_s - self._arrived_s) - self.decoder.newest_gps_s

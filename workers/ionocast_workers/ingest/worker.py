@@ -5,7 +5,9 @@ import logging
 from collections import Counter, deque
 from collections.abc import AsyncGenerator, Collection, Iterator
 from contextlib import contextmanager, suppress
+from urllib.parse import urlsplit
 
+from ionocast.config.ingest import DEFAULT_PORTS, StationSettings
 from ionocast.config.loader import Config
 from ionocast.errors import InputError, StoredDataError
 from ionocast.packing import unpack
@@ -13,6 +15,7 @@ from ionocast.store import Clock, Heartbeat, Store, StoreError, open_store
 from ionocast.tec.rays import StationRays
 from ionocast_workers.ingest.client import keep_receiving, receive, tls_context
 from ionocast_workers.ingest.ephemerides import CommonOrbits
+from ionocast_workers.ingest.gate import CasterGate
 from ionocast_workers.ingest.sharing import ROLE, Share
 from ionocast_workers.ingest.station import LONGEST_BATCH_S, Handover, StationStream
 from ionocast_workers.membership import join_network, station_list
@@ -49,6 +52,7 @@ class IngestWorker:
         self._patiently, self._clock = StoreRetry(store, stop), Clock()
         self._streams: dict[str, StationStream] = {}
         self._connections: dict[str, asyncio.Task[None]] = {}
+        self._gates: dict[tuple[object, ...], CasterGate] = {}
         self._failed: set[str] = set()
         self._unsent: deque[StationRays] = deque(maxlen=_UNSENT_EPOCHS * len(self._configured))
         self._unsaved: dict[str, bytes] = {}
@@ -157,12 +161,29 @@ class IngestWorker:
         handover, source, settings = None, self._configured[name], self._settings
         with suppress(StoredDataError):  # its arcs then begin anew
             handover = unpack(Handover, state) if state else None
-        self._streams[name] = stream = StationStream(source, settings.channels, handover)
+        self._streams[name] = stream = StationStream(source, settings.channels, handover, settings.leap_seconds)
+
+        def gga() -> bytes:
+            return stream.gga(self._clock.now_gps_s())
 
         def connect() -> AsyncGenerator[bytes, None]:
-            return receive(source.url or "", source, settings.silence_s, lambda: stream.gga(self._clock.now_gps_s()))
+            return receive(source.url or "", source, settings.silence_s, gga, mark_accepted=True)
 
-        self._connections[name] = asyncio.create_task(keep_receiving(connect, settings, stream.take, stream.tell))
+        kept = keep_receiving(connect, settings, stream.take, stream.tell, self._gate(source))
+        self._connections[name] = asyncio.create_task(kept)
+
+    def _gate(self, source: StationSettings) -> CasterGate | None:
+        parts = urlsplit(source.url or "")
+        login = (
+            parts.hostname,
+            parts.port or DEFAULT_PORTS[parts.scheme],
+            source.user,
+            source.password_env,
+            source.password_file,
+        )
+        return (
+            None if parts.scheme == "tcp" else self._gates.setdefault(login, CasterGate(self._settings.longest_retry_s))
+        )
 
     async def _hand_on(self, names: set[str]) -> None:
         """Leave all that these stations have sent, and their states, in Redis."""

@@ -1,15 +1,14 @@
-"""The client's side of NTRIP, with no sockets: its request, a caster's reply, and the source table."""
+"""The client's side of NTRIP, with no sockets: its request, and a caster's reply."""
 
 import base64
 import functools
 import operator
 import re
 from contextlib import suppress
-from dataclasses import dataclass
 
 from ionocast.arrays import FloatArray
 from ionocast.errors import InputError
-from ionocast.gnss.geodesy import to_geodetic, wrap_deg
+from ionocast.gnss.geodesy import to_geodetic
 from ionocast.gnss.time import to_utc
 from ionocast.version import __version__
 
@@ -28,6 +27,10 @@ class ReplyError(InputError):
 
 class CasterRefusedError(ReplyError):
     """A reply that trying again soon would not change."""
+
+
+class UnknownMountError(CasterRefusedError):
+    """A refusal that says nothing of the caster's other mounts."""
 
 
 def request(host: str, path: str, version: int, user: str = "", password: str = "", gga: bytes = b"") -> bytes:
@@ -124,7 +127,7 @@ class CasterReply:
                 raise CasterRefusedError("the caster answered ERROR: check the login and the mount point")
             raise CasterRefusedError("the reply is not NTRIP: check the port, or use tcp:// for a plain stream")
         if status and (code := int(status["code"])) != 200:
-            kind = CasterRefusedError if code < 500 else ReplyError
+            kind = UnknownMountError if code == 404 else CasterRefusedError if code < 500 else ReplyError
             raise kind(f"{_CAUSES.get(code, 'the caster declined')} (status {code})")
         # After ICY the data may start at once, so no empty line is waited for.
         end = re.search(rb"\n\r?\n", head) if status and status["protocol"].startswith(b"HTTP") else status
@@ -151,47 +154,3 @@ def recorded_body(data: bytes) -> bytes:
             pieces.append(chunks.feed(data[at : at + 256]))
             at += 256
     return b"".join(pieces) + data[at:]
-
-
-@dataclass(frozen=True)
-class SourceTableEntry:
-    """A stream in a source table."""
-
-    mount: str
-    identifier: str
-    format: str
-    carriers: int  # 2 for two frequencies
-    systems: str
-    lat_deg: float
-    lon_deg: float
-    wants_gga: bool
-    needs_login: bool
-
-    @property
-    def is_usable(self) -> bool:
-        """Whether it is dual-frequency RTCM 3."""
-        return self.carriers >= 2 and bool(re.match(r"RTCM[ _-]?V?3", self.format, re.IGNORECASE))
-
-
-def parse_source_table(text: str) -> list[SourceTableEntry]:
-    """The STR records. A number that cannot be read counts as zero."""
-    rows = (line.split(";") + [""] * 16 for line in re.split(r"[\r\n]+", text) if line.startswith("STR;"))
-    return [_source([field.strip() for field in fields]) for fields in rows if fields[1].strip()]
-
-
-def _source(fields: list[str]) -> SourceTableEntry:
-    return SourceTableEntry(
-        mount=fields[1],
-        identifier=fields[2],
-        format=fields[3],
-        carriers=int(_number(fields[5])),
-        systems=fields[6],
-        lat_deg=_number(fields[9]),
-        lon_deg=float(wrap_deg(_number(fields[10]))),
-        wants_gga=fields[11] == "1",
-        needs_login=fields[15] in ("B", "D"),
-    )
-
-
-def _number(field: str) -> float:
-    return float(field.replace(",", ".")) if re.fullmatch(r"[-+]?\d{1,4}([.,]\d*)?", field) else 0.0

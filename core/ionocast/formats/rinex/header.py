@@ -21,11 +21,13 @@ _RINEX2_SIGNALS = {
     "J": {"C1": "1C"},
     "S": {"C1": "1C"},
 }
+# RINEX 2.12 names the civil signals by a letter in place of the band
+_LETTERED_SIGNALS = {"A": "1C", "B": "1X", "C": "2X", "D": "2C"}
 ABSENT = -1
 # Found from the line's end, because writers count an accented letter as one column or as two.
 _LABEL = re.compile(
     r"(RINEX VERSION / TYPE|MARKER NAME|REC # / TYPE / VERS|APPROX POSITION XYZ|TIME OF FIRST OBS|# / TYPES OF OBSERV"
-    r"|SYS / # / OBS TYPES|SYS / SCALE FACTOR|GLONASS SLOT / FRQ #|ANTENNA: DELTA H/E/N)\s*$",
+    r"|SYS / # / OBS TYPES|SYS / SCALE FACTOR|GLONASS SLOT / FRQ #|ANTENNA: DELTA H/E/N|LEAP SECONDS|MARKER TYPE)\s*$",
     re.IGNORECASE,
 )
 
@@ -52,6 +54,8 @@ class ObservationHeader:
     scales: dict[tuple[str, str], float] = field(default_factory=dict)  # by system and type; "" is every type
     channels: dict[int, int] = field(default_factory=dict)
     antenna_enu_m: tuple[float, ...] = (0.0, 0.0, 0.0)
+    leap_s: int | None = None
+    is_virtual: bool = False
 
     def apply(self, lines: Iterable[str]) -> None:
         """Take in header lines. One that cannot be read is passed over. Lists go by their entries, not their counts."""
@@ -67,6 +71,10 @@ class ObservationHeader:
                     self.time_system = {"R": "GLO", "C": "BDT"}.get(text[40:41], "GPS")
                 elif label == "MARKER NAME":
                     self.marker = text.strip()
+                elif label == "MARKER TYPE":
+                    self.is_virtual = text.strip().upper() == "NON_PHYSICAL"
+                elif label == "LEAP SECONDS":
+                    self.leap_s = int(text[:6])
                 elif label.startswith("REC #"):
                     self.receiver = " ".join(text[20:].split())
                 elif label == "APPROX POSITION XYZ":
@@ -91,7 +99,8 @@ class ObservationHeader:
 
     def station(self, fallback_name: str) -> Station:
         """The station as the header now describes it."""
-        return Station(usual_name(self.marker or fallback_name), self.position_m, self.receiver, self.antenna_enu_m)
+        name = usual_name(self.marker or fallback_name)
+        return Station(name, self.position_m, self.receiver, self.antenna_enu_m, is_virtual=self.is_virtual)
 
     def channels_by_satellite(self) -> IntArray:
         """What Observations.channel holds for each satellite number."""
@@ -104,19 +113,31 @@ class ObservationHeader:
         rows = []
         for system, letter in enumerate(SYSTEM_LETTERS, 1):
             types = self.types.get(" " if self.version < 3 else letter, [])
-            for name, (code, phase) in self._signals(letter, types).items():
+            for name, code, phase in (
+                _rinex2_signals(letter, types) if self.version < 3 else self._signals(letter, types)
+            ):
                 fields = (types.index(one) if one in types else ABSENT for one in (code, phase))
                 scales = (self.scales.get((letter, one), self.scales.get((letter, ""), 1.0)) for one in (code, phase))
                 rows.append((system, signal_id(name), next(fields), next(fields), next(scales), next(scales)))
         return rows
 
-    def _signals(self, letter: str, types: list[str]) -> dict[str, tuple[str, str]]:
-        if self.version < 3:
-            names, codes = _RINEX2_SIGNALS.get(letter, {}), [one for one in types if re.fullmatch(r"[CP][1-9]", one)]
-            return {names.get(code, f"{code[1]}X"): (code, f"L{code[1]}") for code in sorted(codes, reverse=True)}
+    def _signals(self, letter: str, types: list[str]) -> list[tuple[str, str, str]]:
+        """Each signal, with the types of its code and its phase."""
         signals = {}
         for name in (one[1:] for one in types if re.fullmatch(r"[CL][1-9][A-Z]", one)):
             # RINEX 3.02 called BeiDou's B1I band 1, which later became B1C.
             b1i = letter == "C" and (name in ("1I", "1Q") or (name == "1X" and self.version < 3.04))
             signals[f"2{name[1]}" if b1i else name] = f"C{name}", f"L{name}"
-        return signals
+        return [(name, *columns) for name, columns in signals.items()]
+
+
+def _rinex2_signals(letter: str, types: list[str]) -> list[tuple[str, str, str]]:
+    """The same for RINEX 2, where the codes of a band may share one phase."""
+    bands = {f"L{key}": name[0] for key, name in _LETTERED_SIGNALS.items()}
+    signals = []
+    for code in sorted((one for one in set(types) if re.fullmatch(r"[CP][1-9]|C[A-D]", one)), reverse=True):
+        name = _RINEX2_SIGNALS.get(letter, {}).get(code) or _LETTERED_SIGNALS.get(code[1], f"{code[1]}X")
+        band = code[1] if code[1].isdecimal() else name[0]
+        phases = f"L{code[1]}", f"L{band}", *(phase for phase in bands if bands[phase] == band)
+        signals.append((name, code, next((phase for phase in phases if phase in types), "")))
+    return signals

@@ -40,6 +40,9 @@ def parse_navigation(content: Content) -> Orbits:
         raise InputError(f"{content.path}: its header has no END OF HEADER line")
     modern, klobuchar = not lines[0].lstrip().startswith(("1", "2")), _header_klobuchar(lines[:end])
     letter = {"N": "G", "G": "R", "H": "S", "L": "E"}.get(lines[0][20:21], lines[0][20:21])
+    leap_s = next(
+        (int(found[1]) for line in lines[:end] if (found := re.match(r" *(\d{1,3}) .*LEAP SECONDS", line))), None
+    )
     kepler, glonass, unreadable = [], [], []
     for at, title, record in _records(lines, end + 1, modern):
         try:
@@ -47,10 +50,11 @@ def parse_navigation(content: Content) -> Orbits:
                 values = _values(record, 4)
                 klobuchar = klobuchar or Klobuchar(tuple(values[:4]), tuple(values[4:8]))
             elif not title or (title[0] == "EPH" and title[2] in _KNOWN_MESSAGES):
-                sat = satellite_id(record[0][:3] if modern else letter + record[0][:2])
-                time_s, values = calendar_s(record[0][2 + modern : 22 + modern]), _values(record, 3 + modern)
+                named = modern or record[0][0].isalpha()  # as RINEX 2.12 does for QZSS
+                sat = satellite_id(record[0][:3] if named else letter + record[0][:2])
+                time_s, values = calendar_s(record[0][2 + named : 22 + named]), _values(record, 3 + named)
                 if system_of(sat) == System.GLONASS:
-                    glonass.append(checked(_glonass(sat, time_s, values)))
+                    glonass.append(checked(_glonass(sat, from_utc(to_calendar(time_s), leap_s), values)))
                 elif system_of(sat) < System.SBAS:
                     kepler.append(checked(_kepler(sat, time_s, values)))
         except (ValueError, IndexError):
@@ -114,10 +118,10 @@ def _kepler(sat: int, toc_s: float, values: list[float]) -> Record:
     }
 
 
-def _glonass(sat: int, utc_s: float, values: list[float]) -> Record:
+def _glonass(sat: int, toe_gps_s: float, values: list[float]) -> Record:
     if len(values) < _GLONASS_VALUES:
         raise ValueError("the record is cut off")
-    toe_gps_s, channel = from_utc(to_calendar(utc_s)), int(values[10])
+    channel = int(values[10])
     position_m, velocity_m_s, lunisolar_m_s2 = (
         [1000 * km for km in values[first:_GLONASS_VALUES:4]] for first in (3, 4, 5)
     )

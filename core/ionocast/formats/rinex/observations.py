@@ -14,7 +14,7 @@ from ionocast.formats.content import Content, FileKind
 from ionocast.formats.fields import calendar_s
 from ionocast.formats.rinex.header import ObservationHeader, describes_observations
 from ionocast.formats.rinex.values import line_starts, read_values
-from ionocast.gnss.observations import Observations, Recording
+from ionocast.gnss.observations import Observations, Recording, merged, without_repeats
 from ionocast.gnss.satellites import SYSTEM_LETTERS, System, system_of
 from ionocast.gnss.time import BEIDOU_LAG_S, from_utc, to_calendar
 
@@ -34,7 +34,14 @@ _log = logging.getLogger(__name__)
 def whole_recording(content: Content, wanted: SignalFilter | None = None) -> Recording:
     """A whole file. Where event records change the station, it is described as it was last."""
     parts = list(parse_observations(content, wanted))
-    return Recording(parts[-1].station, Observations.concatenate([part.observations for part in parts]))
+    return Recording(parts[-1].station, merged([part.observations for part in parts]))
+
+
+def stated_channels(content: Content) -> IntArray:
+    """The GLONASS channels in a file's first header, by satellite."""
+    header, end = ObservationHeader(), _HEADER_END.search(content.data)
+    header.apply(line for line in content.data[: end and end.start()].decode("latin-1").split("\n") if "FRQ #" in line)
+    return header.channels_by_satellite()
 
 
 def parse_observations(content: Content, wanted: SignalFilter | None = None, warn: bool = True) -> Iterator[Recording]:
@@ -170,23 +177,24 @@ class _Reader:
         self.unreadable += unreadable
         record, signal, code_m, phase_cycles, lost_lock = (column[:rows] for column in columns)
 
-        gps_s = _gps_s(np.array(epochs.time_s), header.time_system)
+        gps_s = _gps_s(np.array(epochs.time_s), header)
         epoch, sat = epoch[record], sat[record]
         lost_lock |= np.array(epochs.power_failed, bool)[epoch]
         channel = header.channels_by_satellite()[sat]
         observations = Observations(gps_s[epoch], sat, signal, channel, code_m, phase_cycles, lost_lock)
-        if (np.diff(gps_s) <= 0).any():  # files joined out of order or with epochs in common, or a damaged date
+        if (np.diff(gps_s) <= 0).any():  # epochs in pieces, files joined in any order, or a damaged date
             stray = _strays(gps_s)
             self.damaged_lines += (np.array(epochs.first_line)[stray] - 1).tolist()
-            observations = observations[np.isin(epoch, np.unique(gps_s, return_index=True)[1]) & ~stray[epoch]]
-            observations = observations[np.argsort(observations.gps_s, kind="stable")]
+            observations = without_repeats(observations[~stray[epoch]])
+        elif len({row[:2] for row in fields}) < len(fields):  # RINEX 2.12 has two names for some signals
+            observations = without_repeats(observations)
         return Recording(header.station(self._path.name[:4]), observations)
 
 
-def _gps_s(time_s: FloatArray, time_system: str) -> FloatArray:
-    if time_system in ("GLO", "UTC"):
-        return np.array([from_utc(to_calendar(utc_s)) for utc_s in time_s])
-    return time_s + BEIDOU_LAG_S * (time_system == "BDT")
+def _gps_s(time_s: FloatArray, header: ObservationHeader) -> FloatArray:
+    if header.time_system in ("GLO", "UTC"):
+        return np.array([from_utc(to_calendar(utc_s), header.leap_s) for utc_s in time_s])
+    return time_s + BEIDOU_LAG_S * (header.time_system == "BDT")
 
 
 def _strays(gps_s: FloatArray) -> BoolArray:

@@ -10,18 +10,21 @@ from ionocast.formats.rtcm.cells import Cells, Messages, decode_cells
 from ionocast.formats.rtcm.continuity import Continuity
 from ionocast.formats.rtcm.ephemerides import EPHEMERIS_MESSAGES, GLONASS_MESSAGE, read_ephemeris
 from ionocast.formats.rtcm.frames import Frames, split_frames
+from ionocast.formats.rtcm.leap import LeapSeconds
 from ionocast.formats.rtcm.tables import read_fields, read_text
-from ionocast.formats.rtcm.times import BeidouScale, message_times_s, stated_gps_s
+from ionocast.formats.rtcm.times import BeidouScale, is_wrong_date, message_times_s, stated_times
 from ionocast.gnss.ephemerides import GlonassEphemerides, KeplerEphemerides, Record
 from ionocast.gnss.observations import Observations, Station
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import SATELLITE_SLOTS, System
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, UNKNOWN_CHANNEL, frequency_hz
+from ionocast.gnss.time import WEEK_S
 
-_IS_RARE = np.isin(np.arange(4096), (1005, 1006, 1033, *EPHEMERIS_MESSAGES))
+_IS_RARE = np.isin(np.arange(4096), (1005, 1006, 1032, 1033, *EPHEMERIS_MESSAGES))
 _SAME_EPOCH_S = 0.02
 _CLOCK_RESET_S = 120.0
 _MSM_MEMORY_S = 60.0
+_MOST_NOTICES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ class _TimedCells(Cells):
 
 
 class StreamDecoder:
-    """Feed it bytes as they come. `station`, `counts` and `take_orbits` hold what is not observations."""
+    """Feed it bytes as they come. `station`, `counts`, `take_orbits` and `take_notices` hold the rest."""
 
     def __init__(self, name: str, *, trust_end_flag: bool = True) -> None:
         self.station = Station(name, None)
@@ -40,6 +43,11 @@ class StreamDecoder:
         self.newest_gps_s: float | None = None
         self.states_its_date = False
         self.continuity = Continuity()
+        self.leap = LeapSeconds()
+        self._broadcast_channels = self.channels.copy()
+        self._notices: dict[str, bool] = {}  # and whether each has been taken
+        self._names_physical_station = False
+        self._stated_gps_s: float | None = None
         self._beidou = BeidouScale()
         self._trust_end_flag = trust_end_flag
         self._buffer = b""
@@ -58,10 +66,8 @@ class StreamDecoder:
         self._buffer = frames.data[frames.used_bytes :].tobytes()
         if self.states_its_date and self.newest_gps_s:
             near_gps_s = self.newest_gps_s
-        if stated_s := stated_gps_s(frames):
-            near_gps_s = self.newest_gps_s = stated_s
-            self.states_its_date = True
         messages, cells, malformed = decode_cells(frames)
+        near_gps_s = self._read_date(frames, messages, near_gps_s)
         self.counts.update(
             frames=len(frames.table), skipped_bytes=frames.skipped_bytes, malformed=malformed, cells=len(cells)
         )
@@ -80,14 +86,22 @@ class StreamDecoder:
         self._closed_by_flag = False
         cells, self._open, self._closed_gps_s = cells[:cut], cells[cut:], float(cells.gps_s[cut - 1])
         channel = np.where(cells.channel != UNKNOWN_CHANNEL, cells.channel, self.channels[cells.sat])
+        broadcast = self._broadcast_channels[cells.sat]
+        channel = np.where(broadcast != UNKNOWN_CHANNEL, broadcast, channel)
         wavelength_m = SPEED_OF_LIGHT_M_S / frequency_hz(cells.sat, cells.signal, channel)
         phase_cycles, lost_lock = self.continuity.follow(cells.gps_s, cells, cells.legacy, wavelength_m)
         labels = cells.sat.astype(np.int16), cells.signal.astype(np.int16), channel.astype(np.int8)
         return Observations(cells.gps_s, *labels, cells.code_m, phase_cycles, lost_lock)
 
     def learn_channels(self, orbits: Orbits) -> None:
-        """Take GLONASS channels from ephemerides heard elsewhere. A slot's channel changes with its satellite."""
-        self.channels[orbits.glonass.sat] = orbits.glonass.channel
+        """Take GLONASS channels from ephemerides of these days, which overrule what the stream states."""
+        self.channels[orbits.glonass.sat] = self._broadcast_channels[orbits.glonass.sat] = orbits.glonass.channel
+
+    def take_notices(self) -> list[str]:
+        """What is amiss in the stream without stopping it. Each is given once."""
+        new = [notice for notice, taken in self._notices.items() if not taken]
+        self._notices |= dict.fromkeys(new, True)
+        return new
 
     def take_orbits(self) -> Orbits | None:
         """The ephemerides heard since the last call, if any are new."""
@@ -99,9 +113,31 @@ class StreamDecoder:
             kepler=kepler, glonass=GlonassEphemerides.of([record for record in records if "channel" in record])
         )
 
+    def _note(self, notice: str) -> None:
+        if notice and len(self._notices) < _MOST_NOTICES:
+            self._notices.setdefault(notice, False)
+
+    def _read_date(self, frames: Frames, messages: Messages, near_gps_s: float) -> float:
+        """The time near which these frames lie: that of message 1013, unless it is plainly wrong."""
+        if stated := next(stated_times(frames), None):
+            self._stated_gps_s, self.leap.stated_s = stated
+        if self._stated_gps_s is None:
+            return near_gps_s
+        stated_s, tagged_s = self._stated_gps_s, message_times_s(messages, near_gps_s)[-1] if len(messages) else None
+        if is_wrong_date(stated_s, near_gps_s, tagged_s):
+            weeks, side = abs(stated_s - near_gps_s) / WEEK_S, "early" if stated_s < near_gps_s else "late"
+            self._note(f"the date in its message 1013 is {weeks:.0f} weeks {side}, and is not used")
+            self._stated_gps_s = None
+            return near_gps_s
+        if len(messages):  # until then, nothing can show that it is wrong
+            self.newest_gps_s, self.states_its_date, self._stated_gps_s = stated_s, True, None
+        return stated_s
+
     def _take_in(self, messages: Messages, cells: Cells, near_gps_s: float) -> bool:
         """Add cells to the open epochs. Returns whether the last message ends its epoch."""
-        gps_s, legacy = message_times_s(messages, near_gps_s, self._beidou.lag_s(messages)), messages.legacy > 0
+        leap_s, legacy = self.leap.follow(messages, near_gps_s), messages.legacy > 0
+        gps_s = message_times_s(messages, near_gps_s, self._beidou.lag_s(messages), leap_s)
+        self._note(self.leap.disagreement(near_gps_s))
         self.newest_gps_s = float(gps_s[-1])
         stated = cells.channel != UNKNOWN_CHANNEL
         self.channels[cells.sat[stated]] = cells.channel[stated]  # so 1012 also serves the MSM4 beside it
@@ -136,14 +172,18 @@ class StreamDecoder:
     def _read_one(self, number: int, payload: bytes, now_gps_s: float) -> None:
         fields = read_fields(payload)
         if number in EPHEMERIS_MESSAGES:
-            self._records.append(record := read_ephemeris(number, fields, now_gps_s))
+            self._records.append(record := read_ephemeris(number, fields, now_gps_s, self.leap.count_s(now_gps_s)))
             self.channels[record["sat"]] = record.get("channel", 0)
+        elif number == 1032:  # it names the physical station behind a virtual one
+            self._names_physical_station = True
+            self.station = replace(self.station, is_virtual=True)
         elif number == 1033:
             kind, firmware = read_text(fields, "DF228"), read_text(fields, "DF230")
             self.station = replace(self.station, receiver=f"{kind} {firmware}".strip())
         else:
             position_m = np.array([fields["DF025"], fields["DF026"], fields["DF027"]])
             self.station = replace(self.station, position_m=position_m if position_m.any() else None, is_antenna=True)
+            self.station = replace(self.station, is_virtual=bool(fields["DF141"]) or self._names_physical_station)
             if number == 1006:
                 self.station = replace(self.station, antenna_enu_m=(0.0, 0.0, fields["DF028"]))
 

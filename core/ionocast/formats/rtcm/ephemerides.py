@@ -68,10 +68,10 @@ def stated_time_s(number: int, values: Mapping[str, Any]) -> tuple[float, float]
     return (layout.first_week + week) * WEEK_S + toe_s, layout.weeks * WEEK_S
 
 
-def read_ephemeris(number: int, values: Mapping[str, Any], now_gps_s: float) -> Record:
+def read_ephemeris(number: int, values: Mapping[str, Any], now_gps_s: float, leap_s: int | None = None) -> Record:
     """The record of a message heard at a time. An old one keeps its own date. Raises ValueError for a non-orbit."""
     if number == GLONASS_MESSAGE:
-        return _read_glonass(values, now_gps_s)
+        return _read_glonass(values, now_gps_s, leap_seconds(now_gps_s) if leap_s is None else leap_s)
     layout, units = _LAYOUTS[number], _units(_LAYOUTS[number].system)
     record = {name: values[f"DF{field:03d}"] * units.get(name, 1) for name, field in layout.fields.items()}
     stated_s, period_s = stated_time_s(number, values)
@@ -96,10 +96,10 @@ def _day_in_four_years(moscow_s: float) -> int:
     return (moment - datetime(moment.year // 4 * 4, 1, 1)).days + 1
 
 
-def _read_glonass(values: Mapping[str, Any], now_gps_s: float) -> Record:
+def _read_glonass(values: Mapping[str, Any], now_gps_s: float, leap_s: int) -> Record:
     if not values["DF038"]:
         raise ValueError("it names no satellite")
-    ahead_s = MOSCOW_AHEAD_S - leap_seconds(now_gps_s)
+    ahead_s = MOSCOW_AHEAD_S - leap_s
     moscow_s = nearest(900 * values["DF110"], now_gps_s + ahead_s, DAY_S)
     if values["DF129"]:  # the day on which it was sent, where the satellite gives it
         days_old = (_day_in_four_years(moscow_s) - values["DF129"] + 1) % 1461 - 1

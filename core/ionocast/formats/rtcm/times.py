@@ -1,32 +1,52 @@
 """RTCM's time tags, which give no week, and message 1013, which gives the date."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from ionocast.arrays import FloatArray
+from ionocast.arrays import FloatArray, IntArray
 from ionocast.formats.rtcm.cells import Messages
 from ionocast.formats.rtcm.frames import Frames
 from ionocast.formats.rtcm.tables import read_fields, write_fields
 from ionocast.gnss.satellites import System
-from ionocast.gnss.time import BEIDOU_LAG_S, DAY_S, WEEK_S, from_utc, leap_seconds, to_calendar
+from ionocast.gnss.time import BEIDOU_LAG_S, DAY_S, ERA_S, WEEK_S, from_utc, leap_seconds, nearest, to_calendar
 
 MOSCOW_AHEAD_S = 3 * 3600
 _TIME_MESSAGE = 1013
 _GPS_EPOCH_MJD = 44_244
 _FIRST_CREDIBLE_DAY = 7000  # in 1999: receivers state 1980 until they know better
 _UNKNOWN_DAY = 7
+_LIVE_S = 120.0
 _DAY_MS, _WEEK_MS = 1000 * DAY_S, 1000 * WEEK_S
 
 
 def stated_gps_s(frames: Frames) -> float | None:
     """The time in the first message 1013 that has a credible one."""
+    return next((gps_s for gps_s, _ in stated_times(frames)), None)
+
+
+def stated_times(frames: Frames) -> Iterator[tuple[float, int]]:
+    """The time and the count of leap seconds in each message 1013 that has a credible date."""
     for _, payload in frames.messages(frames.numbers == _TIME_MESSAGE):
         with suppress(ValueError):
             fields = read_fields(payload)
             if (days := fields["DF051"] - _GPS_EPOCH_MJD) > _FIRST_CREDIBLE_DAY:
-                return from_utc(to_calendar(days * DAY_S + fields["DF052"]))
-    return None
+                yield from_utc(to_calendar(days * DAY_S + fields["DF052"])), fields["DF054"]
+
+
+def is_wrong_date(stated_s: float, near_gps_s: float, tagged_s: float | None) -> bool:
+    """Whether message 1013 is at fault, and not the time that was expected.
+
+    `tagged_s` is an observation's time in the expected week. An old recording sent as live is not covered: its date
+    agrees with its own tags.
+    """
+    if abs(stated_s - near_gps_s) < WEEK_S / 2:
+        return False
+    if abs(nearest(stated_s, near_gps_s, ERA_S) - near_gps_s) < WEEK_S / 2:
+        return True
+    is_live = tagged_s is not None and abs(tagged_s - near_gps_s) < _LIVE_S
+    return is_live and abs(nearest(stated_s, near_gps_s, WEEK_S) - near_gps_s) > _LIVE_S
 
 
 def time_message(gps_s: float) -> bytes:
@@ -57,14 +77,19 @@ class BeidouScale:
         return self._lag_s
 
 
-def message_times_s(messages: Messages, near_gps_s: float, beidou_lag_s: int = BEIDOU_LAG_S) -> FloatArray:
+def message_times_s(
+    messages: Messages, near_gps_s: float, beidou_lag_s: int = BEIDOU_LAG_S, leap_s: IntArray | None = None
+) -> FloatArray:
     """GPS time of each message, in the week that puts it nearest to a given time.
 
-    GLONASS may give only the time of day. The day is then that of the last message that gave one.
+    GLONASS may give only the time of day. The day is then that of the last message that gave one. `leap_s` is
+    GPS time less UTC at each message, by default from the table.
     """
     glonass = messages.system == System.GLONASS
     day, of_day_ms = np.divmod(messages.time_field, 1 << 27)
-    glonass_ms = day * _DAY_MS + of_day_ms + 1000 * (leap_seconds(near_gps_s) - MOSCOW_AHEAD_S)
+    glonass_ms = (
+        day * _DAY_MS + of_day_ms + 1000 * ((leap_seconds(near_gps_s) if leap_s is None else leap_s) - MOSCOW_AHEAD_S)
+    )
     others_ms = messages.time_field + 1000 * beidou_lag_s * (messages.system == System.BEIDOU)
     gps_ms = np.where(glonass, glonass_ms, others_ms).astype(float)
     gps_ms += np.rint((1000 * near_gps_s - gps_ms) / _WEEK_MS) * _WEEK_MS
