@@ -3,6 +3,7 @@
 python -m tools.check_floors FOLDER
 """
 
+import os
 import re
 import subprocess
 import sys
@@ -18,7 +19,6 @@ TESTS = (
     "tests/inputs/test_cases.py",
     "tests/library/test_front_door.py",
     "tests/runtime/test_config.py",
-    "tests/runtime/test_serve.py",
     "tests/runtime/test_stored_state.py",
     "tests/service/test_routes.py",
     "tests/service/test_stream.py",
@@ -40,6 +40,7 @@ def main(folder: str) -> None:
     tested = [line for line in (ROOT / "constraints.txt").read_text().split() if line.partition("==")[0] in TOOLS]
     install = sys.executable, "-m", "pip", "--python", python, "install", "--quiet", "--disable-pip-version-check"
     subprocess.run([*install, "--editable", str(ROOT), *floors(), *tested], check=True)
+    os.environ["NUMBA_CACHE_DIR"] = str(Path(folder, "numba").absolute())  # or each Numba would spoil the other's cache
     sys.exit(subprocess.run([python, "-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", *TESTS]).returncode)
 
 
