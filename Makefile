@@ -4,17 +4,21 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo quick test lint surface floors bench accuracy clean
+.PHONY: demo quick test compiled lint surface floors bench accuracy clean
 
 demo: $(VENV)/.run
 	$(BIN)/ionocast demo $(ARGS)
 
-quick: $(VENV)/.test
+quick: compiled
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow" $(ARGS)
 
 # Three on two cores, since the tests of a live service mostly wait
-test: $(VENV)/.test
+test: compiled
 	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+
+# The tests start hundreds of processes, and PYTHONDONTWRITEBYTECODE would have each compile the source anew
+compiled: $(VENV)/.test
+	@$(BIN)/python -m compileall -q cli clients core service workers
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -105,14 +105,24 @@ def test_compare_scores_every_contestant(network, tmp_path):
     inputs = network / "obs", "--orbits", network / "orbits"
     run_ionocast("process", *inputs, "--out", tmp_path / "own")
     options = "--ionex", tmp_path / "own" / "maps.inx", "--warm-up-hours", 1, "--out", tmp_path
+    options += "--sbas", tmp_path / "own" / "stream.ems"
     printed = run_ionocast("compare", *inputs, "--monitor", "midl", "NRTH", *options).stdout
     report = json.loads((tmp_path / "compare.json").read_text())
     figures = report["figures"]
     assert report["monitors"] == ["MIDL", "NRTH"]
-    assert list(figures) == ["default", "brunini-2008", "lpim", "IONEX maps.inx", "Klobuchar", "none"]
-    for name in list(figures)[:4]:
+    assert list(figures) == [
+        "default",
+        "brunini-2008",
+        "lpim",
+        "IONEX maps.inx",
+        "SBAS stream.ems",
+        "Klobuchar",
+        "none",
+    ]
+    for name in list(figures)[:5]:
         assert figures[name]["dstec_rms_tecu"] < figures["none"]["dstec_rms_tecu"] / 2
         assert figures[name]["height_rms_m"] < figures["none"]["height_rms_m"] / 2
+    assert figures["SBAS stream.ems"]["rays_bounded_pct"] == 100 and "MIDL, NRTH: used GPS; a monitor" in printed
     assert (tmp_path / "compare.md").read_text() in printed
     assert "brunini-2008" in (tmp_path / "compare.html").read_text()
 

@@ -29,10 +29,11 @@ def free_port():
 
 def wait_for(condition, timeout_s=60, what=None):
     """The first true value of the condition."""
-    deadline = time.monotonic() + timeout_s
+    deadline, asked_s = time.monotonic() + timeout_s, time.monotonic()
     while not (value := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what() if callable(what) else what or condition}"
-        time.sleep(0.05)
+        time.sleep(min(max(0.05, 4 * (time.monotonic() - asked_s)), 0.25))  # a costly condition must not take a core
+        asked_s = time.monotonic()
     return value
 
 
