@@ -1,5 +1,7 @@
 """The entry point: finds the subcommand, and turns a known failure into one line with no traceback."""
 
+import atexit
+import gc
 import importlib
 import logging
 import os
@@ -40,6 +42,9 @@ def main() -> None:
     """Run the command line."""
     # Our matrices are small: further BLAS threads would only spin, on cores that the other roles need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A quarter of a short command's time went to searching the imported modules for garbage, again and again
+    gc.set_threshold(30_000)
+    atexit.register(gc.freeze)
     logging.basicConfig(level=logging.WARNING, format="warning: %(message)s")
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="ionocast")
