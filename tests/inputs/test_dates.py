@@ -13,6 +13,7 @@ from ionocast.files.recordings import find_stations
 from ionocast.formats.bias_files import bias_sinex_text
 from ionocast.gnss.satellites import satellite_id
 from ionocast.gnss.time import DAY_S, from_calendar, to_iso
+from ionocast.jobs.network import open_network
 from ionocast.packing import unpack
 from ionocast.pipeline import Pipeline
 from ionocast.pipeline.state import PipelineState
@@ -130,3 +131,14 @@ def test_the_orbits_in_such_recordings_follow_on_too(tmp_path):
     orbits = ionocast.read_orbits(tmp_path, date(2009, 12, 13))  # five days before it
     assert len(orbits.glonass) and {to_iso(gps_s)[:10] for gps_s in orbits.glonass.toe_gps_s} <= {"2009-12-18"}
     assert re.match("2009-12-1[89]", to_iso(orbits.kepler.toe_gps_s.max()))
+
+
+def test_a_network_gives_its_first_day_to_its_orbits_too():
+    """As `replay` and the other commands open it. Without the day, its count of weeks would be taken for 2009."""
+    recording = shared_data("formats/rtcm/testglo.rtcm3")
+    network = open_network(recording, recording, datetime(2029, 8, 3))
+    assert (
+        to_iso(network.stations[0].next_gps_s)[:10]
+        == to_iso(network.orbits.kepler.toe_gps_s.min())[:10]
+        == "2029-08-03"
+    )

@@ -9,6 +9,7 @@ import pytest
 
 import ionocast
 from ionocast.files.markers import read_markers
+from ionocast.files.tables import read_table
 from ionocast.gnss.geodesy import to_geodetic
 from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, frequency_hz, pair_name, signal_id
@@ -153,3 +154,9 @@ def test_a_list_of_sites_is_read_as_spreadsheets_save_it(tmp_path, text, encodin
 def test_markers_are_read_under_the_names_that_people_give_their_columns(tmp_path):
     (tmp_path / "markers.csv").write_text("Z (m);note;X;Y [m];Código;note\n{2};a;{0};{1};BOR1;b\n".format(*BOR1_M))
     assert read_markers(tmp_path / "markers.csv").position_m("BOR1 - Borowiec", 0).tolist() == list(BOR1_M)
+
+
+def test_a_header_may_spell_our_names_as_words(tmp_path):
+    (tmp_path / "rays.csv").write_text("Note,Lat (deg),GPS s\nx,-15.5,7\n")
+    table = read_table(tmp_path / "rays.csv", ["gps_s", "lat_deg"])
+    assert table.numbers("lat_deg", -90, 90).tolist() == [-15.5] and table.header[1] == "Lat (deg)"

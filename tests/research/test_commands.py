@@ -69,9 +69,9 @@ def test_unusable_stations_are_named_and_a_hostile_name_is_harmless(network, tmp
     for name, change in changes.items():
         (tmp_path / "obs" / name).write_text(re.sub(*change, next(network.glob(f"obs/{name}*")).read_text()))
     warnings = tec(network, tmp_path / "obs", tmp_path / "tec.csv").stderr
-    assert re.search("EAST.*no position", warnings)
+    assert re.search("no position for EAST: the one solved from its code", warnings)
     assert re.search("NRTH.*two frequencies", warnings)
-    assert {row["station"].upper() for row in rows_of(tmp_path / "tec.csv")} == {"_SUM_1_2___X_"}
+    assert {row["station"].upper() for row in rows_of(tmp_path / "tec.csv")} == {"_SUM_1_2___X_", "EAST"}
 
 
 def test_orbits_of_another_day_are_named_and_the_old_file_stays(network, tmp_path):

@@ -20,6 +20,7 @@ from ionocast.files.unpacking import is_packed, read_up_to, unpack
 
 LARGEST_TABLE_BYTES = 256 << 20
 STATION_NAMES = r"((station|site|marker) )?(name|id|code)|station|site|marker|estacion|estacao|nombre|nome|codigo"
+_LONGEST_NAME = 100
 _HEAD_LINES = 20  # a title or notes may stand above the header
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
@@ -76,7 +77,7 @@ def read_table(path: Path, needed: Sequence[str], aliases: Mapping[str, str] | N
 
 
 def _names(header: list[str], aliases: Mapping[str, str]) -> list[str]:
-    names = [_plain(cell) for cell in header]
+    names = [_plain(cell) if len(cell) < _LONGEST_NAME else "" for cell in header]
     for name, pattern in aliases.items():
         spelt = (
             re.sub(r"[\W_]+", " ", unicodedata.normalize("NFKD", one).encode("ascii", "ignore").decode())
@@ -154,7 +155,8 @@ def _decoded(data: bytes) -> str:
 
 
 def _plain(name: str) -> str:
-    return name.strip().lstrip("#").strip().lower()
+    """In lower case, with words joined as ours are: "Lat (deg)" is lat_deg."""
+    return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
 
 
 def _number(cell: str) -> float:

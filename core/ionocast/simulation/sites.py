@@ -15,6 +15,7 @@ _ALIASES = {
     "lon_deg": r"(lon|lng|long|longitude?)( .*)?",
     "height_m": r"(ellipsoidal )?(h|height|alt|altitude?|altura|elev|elevation)( .*)?",
 }
+_USUAL_HEADER = re.compile(r'[^,]*,[\s"]*lat[^,]*,[\s"]*lon[^,]*(,[\s"]*(h|alt|ele)[^,]*)?$', re.IGNORECASE)
 _MOST_SITES = 10_000
 
 
@@ -36,8 +37,12 @@ def read_sites(path: Path) -> list[Station]:
     """The sites of a CSV file. Its columns go by their header, or with none, in that order. # begins a comment."""
     try:
         rows = _by_header(path)
-    except NoHeaderError:
+    except InputError as error:
         rows = _by_order(path)
+        if rows and _USUAL_HEADER.match(rows[0][1]):  # typed by hand, so its lines need not all be alike
+            del rows[0]
+        elif not isinstance(error, NoHeaderError):
+            raise
     if not 0 < len(rows) <= _MOST_SITES:
         raise InputError(f"{path}: too large for a list of sites" if rows else f"{path}: no sites in it")
     sites = []
