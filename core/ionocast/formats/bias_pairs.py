@@ -28,13 +28,8 @@ class StatedBias(NamedTuple):
     sigma_ns: float
 
 
-def paired_biases(entries: Iterable[StatedBias]) -> DatedBiases:
-    """The bias of every pair of signals on two bands that the entries give, directly or by adding two of them."""
-    return paired_by_date((ALWAYS, entry) for entry in entries)
-
-
 def paired_by_date(entries: Iterable[tuple[Interval, StatedBias]]) -> DatedBiases:
-    """The same for entries that each hold over an interval."""
+    """The bias of every pair of signals on two bands in each interval, given directly or by adding two entries."""
     known = defaultdict[tuple[str, int], dict[Interval, _Values]](dict)
     for interval, (station, sat, first, second, bias_ns, sigma_ns) in entries:
         own = known[station, sat].setdefault(interval, {})

@@ -22,7 +22,6 @@ from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, frequency_hz
 from ionocast.gnss.time import DAY_S, to_iso
 from ionocast.model.slant import SlantGrid
 from ionocast.satellites.corrections import SatelliteCorrections
-from ionocast.sbas.grid import Status
 from ionocast.user.virtual_station import HEIGHTS_M, VirtualObserver, VirtualStation
 
 MOST_EPOCHS = 2 * DAY_S
@@ -81,7 +80,7 @@ def write_virtual_station(
     for gps_s in map(float, range(first * interval_s, last * interval_s + 1, interval_s)):
         if (satellites := history.satellites_at(gps_s)) and (grid := history.slant_at(gps_s)):
             frame = satellites.frame
-            corrected.update(satellites.table.sat[satellites.table.status == Status.OK].tolist())
+            corrected.update(satellites.table.sat[satellites.table.usable].tolist())
             if is_rinex:
                 tables.append(_observations(observer.observe([station], satellites, grid, gps_s), gps_s))
             else:

@@ -12,6 +12,7 @@ from ionocast.gnss.satellites import System, satellite_name, system_of
 from ionocast.model import bias_keys as keys
 from ionocast.model.bias_exchange import tecu_per_ns
 from ionocast.model.biases import BiasRows
+from ionocast.model.kalman import find_keys
 from ionocast.network.samples import Samples
 from ionocast.research.arcs import TrackedNetwork
 
@@ -47,9 +48,8 @@ def held_biases(given: DatedBiases, samples: Samples, tracked: TrackedNetwork) -
 
 
 def _values_tecu(rows: BiasRows, wanted: IntArray) -> FloatArray:
-    """NaN for a key that has no row. The rows are in the order of their keys."""
-    at = np.where(np.isin(wanted, rows.keys), rows.keys.searchsorted(wanted), -1)
-    return np.append(rows.value_tecu, np.nan)[at]
+    """NaN for a key that has no row."""
+    return np.append(rows.value_tecu, np.nan)[find_keys(rows.keys, wanted.ravel())].reshape(wanted.shape)
 
 
 def _warn_of_lacking(lacking: IntArray, names: list[str]) -> None:

@@ -47,11 +47,11 @@ def _by_p1(observed: Observations, systems: list[System]) -> Observations:
     for system in systems:
         own = np.flatnonzero((system_of(observed.sat) == system) & np.isfinite(observed.code_m))
         c1, p1 = (own[observed.signal[own] == signal] for signal in (_C1, _P_CODES[system]))
-        with_p1, with_c1 = (rows[at] for rows, at in zip((c1, p1), _common(observed[c1], observed[p1]), strict=True))
-        if len(with_p1) >= _USUAL_SHARE * len(c1):
-            lacking = np.isnan(phase_cycles[with_c1])
+        c1_rows, p1_rows = (rows[at] for rows, at in zip((c1, p1), _common(observed[c1], observed[p1]), strict=True))
+        if len(c1_rows) >= _USUAL_SHARE * len(c1):
+            lacking = np.isnan(phase_cycles[p1_rows])
             for column in (phase_cycles, lost_lock):
-                column[with_c1[lacking]] = column[with_p1[lacking]]
+                column[p1_rows[lacking]] = column[c1_rows[lacking]]
             kept[c1] = False
     return replace(observed, phase_cycles=phase_cycles, lost_lock=lost_lock)[kept]
 
