@@ -8,11 +8,14 @@ import numpy as np
 import pytest
 
 import ionocast
+from ionocast.config.ingest import IngestSettings, StationSettings
 from ionocast.files.markers import read_markers
+from ionocast.files.recordings import station_named
 from ionocast.files.tables import read_table
 from ionocast.gnss.geodesy import to_geodetic
 from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S, frequency_hz, pair_name, signal_id
+from ionocast.jobs.network import open_network
 from ionocast.simulation.sites import read_sites
 from tests.support.cases import as_rtcm, assert_same_tec, by_system, case, tec, text_of, write_rinex
 from tests.support.needs import run_ionocast, shared_data
@@ -160,3 +163,12 @@ def test_a_header_may_spell_our_names_as_words(tmp_path):
     (tmp_path / "rays.csv").write_text("Note,Lat (deg),GPS s\nx,-15.5,7\n")
     table = read_table(tmp_path / "rays.csv", ["gps_s", "lat_deg"])
     assert table.numbers("lat_deg", -90, 90).tolist() == [-15.5] and table.header[1] == "Lat (deg)"
+
+
+def test_a_station_takes_nothing_that_is_meant_for_another_whose_name_begins_alike(tmp_path, glonass):
+    clean, orbits = glonass
+    (tmp_path / "base.rnx").write_text(text_of(clean).replace("BOR1 ", "BASE1"))
+    other = StationSettings(name="BASE2", url="tcp://127.0.0.1:1", position_m=(4115014, -4550641, -1741444))
+    found = open_network(tmp_path / "base.rnx", orbits, ingest=IngestSettings(stations=(other,))).stations
+    assert found[0].station.position_m == pytest.approx(BOR1_M, abs=1)
+    assert [station_named(found, name) for name in ("base1", "BASE", "BASE2")] == ["BASE1", "BASE1", None]

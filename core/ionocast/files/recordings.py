@@ -12,7 +12,7 @@ from ionocast.files.heads import FileHead, OtherInputs, read_heads
 from ionocast.files.opening import AnyPaths
 from ionocast.files.sorting import by_station
 from ionocast.files.station_files import StationFiles
-from ionocast.gnss.observations import Recording, site_code, usual_name
+from ionocast.gnss.observations import Recording, is_same_name, usual_name
 from ionocast.gnss.signals import UNKNOWN_CHANNEL
 
 __all__ = ["StationFiles", "find_stations", "in_turn", "read_recordings", "station_named", "station_names"]
@@ -42,10 +42,9 @@ def _station_files(name: str, heads: list[FileHead], date: date | None, known: O
 def station_named(stations: list[StationFiles], typed: str) -> str | None:
     """The station that a user means: in any letter case, by its code, or by a longer name that begins with that."""
     names = [one.station.name for one in stations]
-    for form in (str, lambda name: usual_name(name).upper(), site_code):
-        if len(found := [name for name in names if form(name) == form(typed)]) == 1:
-            return found[0]
-    return None
+    found = [name for name in names if usual_name(name).upper() == usual_name(typed).upper()]
+    found = [typed] if typed in names else found or [name for name in names if is_same_name(name, typed)]
+    return found[0] if len(found) == 1 else None
 
 
 def station_names(stations: list[StationFiles], typed: Iterable[str]) -> list[str]:

@@ -15,7 +15,7 @@ from ionocast.files.heads import FileHead, OtherInputs
 from ionocast.files.rtcm_days import is_same_stream, name_stem
 from ionocast.formats.content import FileKind
 from ionocast.gnss.geodesy import is_on_ground
-from ionocast.gnss.observations import Station, site_code
+from ionocast.gnss.observations import Station, is_same_name, site_code
 
 _CODE_REACH_M = 200.0  # several times the worst error of a fix with no model of the ionosphere
 _PLAINLY_CODED = re.compile(r"[A-Z0-9]{4}( +[-(].*|00[A-Z]{3}\d?([\W_].*)?)")
@@ -64,7 +64,7 @@ def _better_position_m(head: FileHead, known: OtherInputs, others_m: list[FloatA
     def fits(position_m: FloatArray) -> bool:
         return is_on_ground(position_m) if solved_m is None else _apart_m(position_m, solved_m) < _CODE_REACH_M
 
-    configured = (one for key, one in known.positions_m.items() if site_code(key) == site_code(name))
+    configured = (one for key, one in known.positions_m.items() if is_same_name(key, name))
     if (given_m := known.positions_m.get(name, next(configured, None))) is not None:
         if solved_m is not None and not fits(given_m):
             apart = _distance(given_m, solved_m)

@@ -13,7 +13,7 @@ import numpy as np
 from ionocast.files.account import StationAccount
 from ionocast.files.heads import FileHead, OtherInputs, parse_recordings
 from ionocast.files.opening import open_file, usable_or_warn
-from ionocast.gnss.observations import SAME_EPOCH_S, Observations, Recording, Station, merged, site_code
+from ionocast.gnss.observations import SAME_EPOCH_S, Observations, Recording, Station, is_same_name, merged
 
 _log = logging.getLogger(__name__)
 
@@ -62,7 +62,7 @@ class StationFiles:
 
     def _hold(self, path: Path) -> None:
         head, station = self.heads.get(path), self.station
-        is_physical = site_code(station.name) in map(site_code, self.known.physical)
+        is_physical = any(is_same_name(name, station.name) for name in self.known.physical)
         for part in self.parts(path):
             is_as_head = head and part.station.is_near(head.station, 0.001)
             position_m = head.position_m if head and is_as_head else None

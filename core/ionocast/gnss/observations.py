@@ -26,6 +26,11 @@ def site_code(name: str) -> str:
     return match[1].upper() if (match := _CODED_NAME.fullmatch(name)) else usual_name(name).upper()
 
 
+def is_same_name(one: str, other: str) -> bool:
+    """In any letter case, or as a code and a longer name that begins with it. BASE1 and BASE2 are two stations."""
+    return usual_name(one).upper() in (usual_name(other).upper(), site_code(other)) or site_code(one) == other.upper()
+
+
 @dataclass(frozen=True, eq=False)
 class Station:
     """A receiver at a fixed place."""
