@@ -1,4 +1,4 @@
-"""Make the dashboard's coastlines.json: lines of [longitude, latitude], from Natural Earth's public-domain 1:110m land.
+"""Make coastlines.json: lines of [longitude, latitude], from Natural Earth's public-domain 1:110m land.
 
 Its one argument is land-110m.json of the npm package world-atlas 2.0.2, which holds that data as TopoJSON.
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-COASTLINES = Path(__file__).parents[1] / "service/ionocast_service/dashboard/static/coastlines.json"
+COASTLINES = Path(__file__).parents[1] / "core/ionocast/gnss/coastlines.json"
 
 topology = json.loads(Path(sys.argv[1]).read_bytes())
 scale, origin = topology["transform"]["scale"], topology["transform"]["translate"]

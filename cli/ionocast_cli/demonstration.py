@@ -12,10 +12,9 @@ from ionocast.simulation.demo import DEMO_MONITORS, demo_generator
 from ionocast.simulation.network import markers_csv
 from ionocast.store import Clock, Source, Store, open_store
 from ionocast_cli.mounts import StationMounts
-from ionocast_cli.supervisor import address, supervise
+from ionocast_cli.supervisor import address, supervise, wait_until_served
 from ionocast_workers.replay.observations import replay_observations
 from ionocast_workers.replay.pace import Pace, open_replay
-from ionocast_workers.running import StoreRetry, pause
 
 _HOUR_S = 3600
 _START_OF_DAY_S = 15 * _HOUR_S  # about noon in Brazil, when there is most to see
@@ -70,10 +69,8 @@ async def demonstrate(
 
 
 async def _announce(store: Store, host: str, port: int, caster_port: int | None, stop: asyncio.Event) -> None:
-    patiently, url = StoreRetry(store, stop), address(host, port)
-    while not await pause(stop, 0.25):
-        if (entry := await patiently(store.journal.latest)) and entry.grid.usable.any():
-            print(f"Ready: open {url} for the dashboard, or {url}/docs for the API. Ctrl-C stops it.", flush=True)
-            if caster_port:
-                print(_HOW_TO_CONNECT.format(address(host, caster_port).replace("http", "ntrip", 1)), flush=True)
-            return
+    if await wait_until_served(store, stop):
+        url = address(host, port)
+        print(f"Ready: open {url} for the dashboard, or {url}/docs for the API. Ctrl-C stops it.", flush=True)
+        if caster_port:
+            print(_HOW_TO_CONNECT.format(address(host, caster_port).replace("http", "ntrip", 1)), flush=True)

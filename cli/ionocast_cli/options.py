@@ -22,3 +22,10 @@ DateOption = Annotated[
 StationsOption = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="Surveyed markers: SINEX, or CSV of station,x_m,y_m,z_m.")
 ]
+MonitorsOption = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="A station that scores the grid and never feeds it.")
+]
+WarmOption = Annotated[
+    list[Path] | None, typer.Option(metavar="OBS", help="Begin from these recordings of the last hours or days.")
+]
+WarmOrbitsOption = Annotated[list[Path] | None, typer.Option(metavar="PATH", help="The orbits for --warm.")]

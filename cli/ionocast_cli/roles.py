@@ -4,8 +4,10 @@ import logging
 import math
 import signal
 import sys
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,12 +15,20 @@ import typer
 
 if TYPE_CHECKING:
     from ionocast.config.loader import Config
+    from ionocast.control.reloading import Reloader
+
+_hangup = threading.Event()
 
 ConfigOption = Annotated[
     Path | None, typer.Option("--config", "-c", metavar="FILE", help="TOML configuration. Default: $IONOCAST_CONFIG.")
 ]
 HostOption = Annotated[str | None, typer.Option(help="Address to listen on. Default: 127.0.0.1.")]
 PortOption = Annotated[int | None, typer.Option(help="HTTP port. Default: 8000.")]
+UrlOption = Annotated[str | None, typer.Option(help="Ask this API, such as http://127.0.0.1:8000, not Redis.")]
+KeyOption = Annotated[str | None, typer.Option(envvar="IONOCAST_KEY", help="An operator key for --url.")]
+StationOption = Annotated[str | None, typer.Option(metavar="NAME", help="A station.")]
+SatelliteOption = Annotated[str | None, typer.Option(metavar="G05", help="A satellite.")]
+AreaOption = Annotated[str | None, typer.Option(metavar="W,S,E,N", help="A box of the ionosphere, in degrees.")]
 
 
 def _check_speed(speed: float) -> float:
@@ -39,6 +49,10 @@ def role(
     """The configuration, with logs set up and the data folder's Redis running if no other is configured."""
     for number in (signal.SIGINT, signal.SIGTERM):  # until the role installs its own
         signal.signal(number, lambda *_: sys.exit(0))
+    if persistent:
+        signal.signal(signal.SIGHUP, lambda *_: _hangup.set())
+    elif signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # a trial ends with its terminal, and cleans up
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
 
     from ionocast.config.loader import load_config
     from ionocast.store.embedded import embedded_server
@@ -52,5 +66,15 @@ def role(
         logging.getLogger(__name__).warning(
             'pipeline.model.bounds is "covariance": GIVE is no error bound and nothing alerts. Every reply says so'
         )
+    for doubt in config.doubts():
+        logging.getLogger(__name__).warning("%s", doubt)
     with embedded_server(config.store, persistent=persistent):
         yield config
+
+
+def reloader(config: "Config", path: Path | None, **overrides: Mapping[str, object]) -> "Reloader":
+    """For a role that started with this configuration, from these arguments of `role`."""
+    from ionocast.config.loader import load_config
+    from ionocast.control.reloading import Reloader
+
+    return Reloader(config, partial(load_config, path, **overrides), _hangup)

@@ -14,6 +14,8 @@ from ionocast.errors import InputError, IonocastError
 from ionocast.monitoring.status import Reading, ServiceStatus, StationStatus
 from ionocast.products import StationState
 from ionocast.store import Source, StoreError, open_store
+from ionocast_cli.acting import described
+from ionocast_cli.progress import printable
 
 _EXIT_CODES = {"ok": 0, "warning": 1, "critical": 2, "unknown": 3}
 _PATIENCE_S = 10
@@ -36,8 +38,8 @@ def check(config: Path | None, url: str | None, key: str | None, *, as_json: boo
     if as_json:
         print(json.dumps(asdict(status)))
     else:
-        for line in _lines(status, stations):  # a station's name must not send commands to the terminal
-            print("".join(letter if letter.isprintable() else "?" for letter in line))
+        for line in _lines(status, stations):
+            print(printable(line))
     return _EXIT_CODES[status.health]
 
 
@@ -90,6 +92,7 @@ def _lines(status: ServiceStatus, stations: list[StationStatus]) -> Iterator[str
         "Workers": ", ".join(f"{count} {role}" for role, count in sorted(status.workers.items())) or "none",
     }
     yield from (f"{name:<13}{value}" for name, value in rows.items())
+    yield from (f"  {described(restriction)}" for restriction in status.restrictions)
     for station in stations:
         if station.state != StationState.OK or station.reason:
             yield f"  {station.name:<10} {station.state.replace('_', ' ')}: {station.reason}"

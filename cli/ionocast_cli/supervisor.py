@@ -12,10 +12,12 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ionocast.config.loader import Config
+from ionocast.control.reloading import Reloader
 from ionocast.errors import IonocastError
+from ionocast.store import Store, open_store
 from ionocast.store.embedded import end_with_parent, socket_path, stop_process
 from ionocast_workers.pulse import LONGEST_STEP_S, PIPE_VARIABLE
-from ionocast_workers.running import pause
+from ionocast_workers.running import StoreRetry, pause
 
 _ROLES = "ingest", "estimate", "api"
 _SETTLED_S = 30.0  # a role that fails sooner, at its first start, has a fault that a restart would not mend
@@ -44,6 +46,7 @@ async def supervise(
     port: int,
     stop: asyncio.Event,
     beside: Callable[[], Awaitable[None]] | None = None,
+    reloader: Reloader | None = None,
 ) -> None:
     """Run all roles with the configuration file, and `beside` with them, until `stop` is set or one cannot start."""
     environment = {**os.environ, "IONOCAST_SERVICE__HOST": config.service.host, "IONOCAST_SERVICE__PORT": str(port)}
@@ -54,12 +57,27 @@ async def supervise(
     tasks = [asyncio.ensure_future(_keep_running(role, environment, stop)) for role in _ROLES]
     await asyncio.sleep(0)  # the children start before `beside` spends time on its imports
     tasks += [asyncio.ensure_future(beside())] if beside else []
+    tasks += [asyncio.ensure_future(_reload_at_hangups(config, reloader, stop))] if reloader else []
     await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     stop.set()
     await asyncio.wait(tasks)
     for failure in [task.exception() for task in tasks]:
         if failure:
             raise failure
+
+
+async def wait_until_served(store: Store, stop: asyncio.Event) -> bool:
+    """Until a grid has a usable point. False if `stop` is set first."""
+    patiently = StoreRetry(store, stop)
+    while not await pause(stop, _LOOK_S):
+        if (entry := await patiently(store.journal.latest)) and entry.grid.usable.any():
+            return True
+    return False
+
+
+async def _reload_at_hangups(config: Config, reloader: Reloader, stop: asyncio.Event) -> None:
+    async with open_store(config.store) as store:
+        await reloader.ask_on(store, stop.is_set)
 
 
 async def _keep_running(role: str, environment: Mapping[str, str], stop: asyncio.Event) -> None:

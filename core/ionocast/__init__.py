@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ionocast.jobs.correct import correct_file, correct_rays, read_grids
     from ionocast.jobs.process import process
     from ionocast.jobs.station_tec import station_tec
+    from ionocast.jobs.validate import validate
     from ionocast.user.interpolation import Outcome
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "read_orbits",
     "satellite_name",
     "station_tec",
+    "validate",
 ]
 _HOMES = {
     "Outcome": "user.interpolation",
@@ -53,6 +55,7 @@ _HOMES = {
     "read_orbits": "files.orbits",
     "satellite_name": "gnss.satellites",
     "station_tec": "jobs.station_tec",
+    "validate": "jobs.validate",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

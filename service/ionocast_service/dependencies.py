@@ -8,6 +8,7 @@ from starlette.requests import HTTPConnection
 from ionocast.gnss.time import DAY_S
 from ionocast.sbas.grid import Grid
 from ionocast_service.guards.access import Role
+from ionocast_service.guards.acting import require_right_to_act
 from ionocast_service.parameters import AtQuery, GpsTime
 from ionocast_service.refusals import Refusal, invalid
 from ionocast_service.service import Service
@@ -61,8 +62,13 @@ async def _require_operator(connection: HTTPConnection, service: ServiceDep) -> 
     service.keys.require(Role.OPERATOR, connection.scope)
 
 
+async def _require_actor(connection: HTTPConnection, service: ServiceDep) -> None:
+    require_right_to_act(connection, service.keys)
+
+
 CurrentGrid = Annotated[Grid, Depends(_current_grid)]
 GridAt = Annotated[Grid, Depends(_grid_at)]
 NowGpsS = Annotated[float, Depends(_now_gps_s)]
 SpanDep = Annotated[Span, Depends(_span)]
 OPERATOR = Depends(_require_operator)
+ACTOR = Depends(_require_actor)

@@ -13,19 +13,21 @@ from functools import partial
 import uvicorn
 
 from ionocast.config.loader import Config
+from ionocast.control.reloading import Apply, Reloader
 from ionocast.formats.rtcm.msm4 import compile_msm4
 from ionocast.model.local_structure import compile_local_structure
-from ionocast.store import Heartbeat, StoreError, open_store, worker_name
+from ionocast.store import Heartbeat, StoreError, open_store
 from ionocast.user.interpolation import compile_interpolation
 from ionocast_service.app import create_app
 from ionocast_service.guards.connections import BACKLOG, limited_protocols, listen
 from ionocast_service.service import Service
 from ionocast_service.streaming.sbas_mount import SBAS_MOUNT, feeding_sbas_mount
 from ionocast_service.streaming.sisnet_server import SisnetServer
+from ionocast_service.streaming.uploads import Uploads, push_logins
 from ionocast_service.streaming.virtual_mounts import VIRTUAL_MOUNTS, VirtualMounts
 from ionocast_service.streaming.vtec_mounts import VtecCaster
 
-_HEARTBEAT_S = 5
+_HEARTBEAT_S = 2
 _SPARE_FILES = 1100  # Redis connections, and whatever else the process opens
 _LARGEST_CLIENT_MESSAGE_BYTES = 4096  # subscribers have nothing to say
 _log = logging.getLogger(__name__)
@@ -40,7 +42,7 @@ class _Server(uvicorn.Server):
         yield
 
 
-def run(config: Config, on_step: Callable[[], None] = lambda: None) -> None:
+def run(config: Config, on_step: Callable[[], None] = lambda: None, reloader: Reloader | None = None) -> None:
     """Serve until SIGTERM or SIGINT. Requests in progress then finish, and subscribers are told to reconnect.
 
     `on_step` is called every few seconds for as long as the event loop turns.
@@ -48,7 +50,7 @@ def run(config: Config, on_step: Callable[[], None] = lambda: None) -> None:
     settings = config.service
     _allow_open_files(2 * settings.limits.connections + _SPARE_FILES)
     with listen(settings.host, settings.port) as listener, asyncio.Runner(loop_factory=_new_loop) as runner:
-        runner.run(_serve(config, listener, on_step))
+        runner.run(_serve(config, listener, on_step, reloader))
 
 
 def _new_loop() -> asyncio.AbstractEventLoop:
@@ -59,22 +61,31 @@ def _new_loop() -> asyncio.AbstractEventLoop:
     return uvloop.new_event_loop()
 
 
-async def _serve(config: Config, listener: socket.socket, on_step: Callable[[], None]) -> None:
+async def _serve(
+    config: Config, listener: socket.socket, on_step: Callable[[], None], reloader: Reloader | None
+) -> None:
     async with open_store(config.store) as store, contextlib.AsyncExitStack() as stack:
-        service, name = Service(config, store), worker_name("api")
+        service, uploads = Service(config, store), Uploads(store, config.ingest)
         server = _Server(_uvicorn_config(service))
-        stack.push_async_callback(_leave, service, name)
+        stack.push_async_callback(_leave, service)
         works: list[Callable[[], Coroutine[None, None, None]]] = [
             service.grids.follow,
             service.frames.follow,
-            partial(_report, service, name, on_step),
+            partial(_report, service, on_step),
             partial(asyncio.to_thread, compile_interpolation),
             partial(asyncio.to_thread, compile_local_structure),
         ]
+        if reloader:
+            works.append(
+                partial(reloader.follow, store, service.name, partial(_prepare, service, uploads), lambda: False)
+            )
         if service.settings.caster_port is not None:
             caster, host = VtecCaster(service, [*VIRTUAL_MOUNTS, SBAS_MOUNT]), service.settings.host
+            caster.uploads, virtual = uploads, VirtualMounts(service, caster)
             port = await stack.enter_async_context(caster.listening(host, service.settings.caster_port))
-            works += [caster.follow, VirtualMounts(service, caster).follow, partial(asyncio.to_thread, compile_msm4)]
+            service.caster_port, service.rovers = port, virtual.rovers
+            stack.enter_context(service.keys.on_change(caster.follow_keys))
+            works += [caster.follow, virtual.follow, partial(asyncio.to_thread, compile_msm4)]
             stack.enter_context(feeding_sbas_mount(service, caster))
             _log.info("NTRIP caster is listening", extra={"url": _url("ntrip", host, port)})
         if (sisnet_port := service.settings.sisnet_port) is not None:
@@ -86,6 +97,16 @@ async def _serve(config: Config, listener: socket.socket, on_step: Callable[[], 
         _announce(service, listener)
         _calm_garbage_collector()
         await server.serve([listener])
+
+
+def _prepare(service: Service, uploads: Uploads, config: Config) -> Apply:
+    logins = push_logins(config.ingest)
+
+    async def apply() -> None:
+        service.keys.use(config.service)
+        uploads.use(logins)
+
+    return apply
 
 
 async def _end(task: asyncio.Task[None]) -> None:
@@ -123,14 +144,14 @@ def _url(scheme: str, host: str, port: int) -> str:
     return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 
-async def _report(service: Service, name: str, on_step: Callable[[], None]) -> None:
+async def _report(service: Service, on_step: Callable[[], None]) -> None:
     """Keep this replica on the list of workers, so that /metrics on any replica covers it."""
     counters = service.counters
     while True:
         on_step()
         refused = sum(count for status, count in counters.replies.items() if status >= 400)
         heartbeat = Heartbeat(
-            name,
+            service.name,
             "api",
             counters={"requests": counters.replies.total(), "refused_requests": refused},
             gauges={
@@ -138,15 +159,16 @@ async def _report(service: Service, name: str, on_step: Callable[[], None]) -> N
                 "caster_clients": counters.caster_clients,
                 "rovers": counters.rovers,
             },
+            rovers=service.rovers(),
         )
         with contextlib.suppress(StoreError):  # the cache logs an outage
             await service.store.workers.beat(heartbeat)
         await asyncio.sleep(_HEARTBEAT_S)
 
 
-async def _leave(service: Service, name: str) -> None:
+async def _leave(service: Service) -> None:
     with contextlib.suppress(StoreError, TimeoutError):
-        await asyncio.wait_for(service.store.workers.leave(name), 1)
+        await asyncio.wait_for(service.store.workers.leave(service.name), 1)
 
 
 def _calm_garbage_collector() -> None:

@@ -2,10 +2,11 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ionocast.config.loader import Config
-from ionocast.store import Store
+from ionocast.store import Rover, Store, worker_name
 from ionocast_service.frame_relay import FrameRelay
 from ionocast_service.grid_cache import GridCache
 from ionocast_service.guards.access import Allowances, ApiKeys
@@ -35,6 +36,9 @@ class Service:
         self.keys = ApiKeys(self.settings)
         self.allowances = Allowances(self.settings.limits)
         self.counters = Counters()
+        self.name = worker_name("api")
+        self.caster_port: int | None = None  # once it listens
+        self.rovers: Callable[[], tuple[Rover, ...]] = tuple
         self.long_jobs = asyncio.Semaphore(2)  # spans of history take turns, which bounds their memory
         self.fitting = asyncio.Lock()  # a crowd waits for one fit of a VTEC message, and then finds it cached
 

@@ -13,7 +13,8 @@ from ionocast_workers.running import StoreRetry, pause
 def station_list(config: Config) -> StationList:
     """What a worker with this configuration says of its network."""
     roles = sorted((stream.name, stream.role) for stream in config.ingest.streams)
-    return StationList(hashlib.sha256(repr(roles).encode()).hexdigest()[:16] if roles else "", config.pipeline.monitors)
+    digest = hashlib.sha256(repr(roles).encode()).hexdigest()[:16] if roles else ""
+    return StationList(digest, config.pipeline.monitors, names=tuple(name for name, _ in roles))
 
 
 async def join_network(store: Store, stop: asyncio.Event, own: Heartbeat) -> None:
@@ -27,7 +28,7 @@ async def join_network(store: Store, stop: asyncio.Event, own: Heartbeat) -> Non
                 await patiently(partial(store.workers.leave, own.name))
                 raise IonocastError(
                     f"{store.description} already serves other stations or monitors, through {other.name}. Give this "
-                    "network its own store.prefix, or stop that one's ingest and estimator workers first"
+                    "network its own store.prefix, or if the list has changed, run `ionocast reload` first"
                 )
         if not strangers or await pause(stop, 0.5):
             return

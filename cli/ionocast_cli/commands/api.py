@@ -1,6 +1,6 @@
 """`ionocast api`"""
 
-from ionocast_cli.roles import ConfigOption, HostOption, PortOption, role
+from ionocast_cli.roles import ConfigOption, HostOption, PortOption, reloader, role
 
 
 def command(config: ConfigOption = None, host: HostOption = None, port: PortOption = None) -> None:
@@ -9,4 +9,4 @@ def command(config: ConfigOption = None, host: HostOption = None, port: PortOpti
         from ionocast_service.server import run
         from ionocast_workers.pulse import note_step
 
-        run(settings, note_step)
+        run(settings, note_step, reloader(settings, config, service={"host": host, "port": port}))

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ionocast_cli.roles import ConfigOption, role
+from ionocast_cli.roles import ConfigOption, reloader, role
 
 
 def command(config: ConfigOption = None) -> None:
@@ -11,4 +11,4 @@ def command(config: ConfigOption = None) -> None:
         from ionocast_workers.ingest.worker import run_ingest
         from ionocast_workers.running import run_until_signal
 
-        run_until_signal(partial(run_ingest, settings))
+        run_until_signal(partial(run_ingest, settings, reloader=reloader(settings, config)))

@@ -1,9 +1,10 @@
 """The casters and stations to read."""
 
 import os
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from typing import Annotated, Literal, Self
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
@@ -99,7 +100,9 @@ class StationSettings(Access):
     caster: str | None = None
     """The name of the caster whose address and login to use."""
     mount: Name | None = None
-    """Its mount point on that caster, if not the station's name."""
+    """Its mount point on that caster, or on ours if it pushes, if not the station's name."""
+    push: bool = False
+    """The station sends its stream to our caster, with its password. Not with `url` or `caster`."""
     role: Literal["reference", "monitor", "ephemerides"] = "reference"
     """A monitor scores the grid and never feeds it. Of an `ephemerides` stream, only the orbits are used."""
     position_m: tuple[float, float, float] | None = None
@@ -116,8 +119,12 @@ class StationSettings(Access):
 
     @model_validator(mode="after")
     def _one_address(self) -> Self:
-        if bool(self.url) == bool(self.caster) or (self.url and self.mount):
-            raise ValueError("give either url, or caster with an optional mount")
+        if bool(self.url) + bool(self.caster) + self.push != 1 or (self.url and self.mount):
+            raise ValueError("give either url, or caster with an optional mount, or push = true")
+        if self.push and not (self.password_env or self.password_file):
+            raise ValueError("a station that pushes needs password_env or password_file")
+        if self.push and not re.fullmatch(r"[!-~]+", self.mount or self.name):
+            raise ValueError("a mount to push to must be plain ASCII with no blank: give one as mount")
         if self.url and urlsplit(self.url).scheme != "tcp" and not urlsplit(self.url).path.strip("/"):
             raise ValueError("url needs a mount point, as in ntrip://host:2101/MOUNT")
         return self
@@ -154,10 +161,21 @@ class IngestSettings(Section):
         for station in self.stations:
             if station.caster and station.caster not in casters:
                 raise ValueError(f"station {station.name} names caster {station.caster!r}, which is not listed")
-        for kind, names in (("caster", casters), ("station", [station.name for station in self.streams])):
+        pushed = [station.mount or station.name for station in self.stations if station.push]
+        for kind, names in (("caster", casters), ("station", [one.name for one in self.streams]), ("mount", pushed)):
             if repeated := [name for name, count in Counter(names).items() if count > 1]:
                 raise ValueError(f"{kind} {repeated[0]} is listed twice")
         return self
+
+    def doubts(self) -> list[str]:
+        """Stations that share an address: one receiver would pass for two witnesses, or score its own grid."""
+        names = defaultdict[tuple[object, ...], list[str]](list)
+        for stream in (one for one in self.streams if one.url and one.role != "ephemerides"):
+            parts = urlsplit(stream.url or "")
+            names[parts.hostname, parts.port or DEFAULT_PORTS[parts.scheme], unquote(parts.path).strip("/")].append(
+                stream.name
+            )
+        return [f"Stations {' and '.join(same)} have the same address." for same in names.values() if len(same) > 1]
 
     @property
     def channels(self) -> dict[int, int]:

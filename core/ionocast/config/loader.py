@@ -44,6 +44,17 @@ class Config(Section):
         by_role = info.data["ingest"].monitors if "ingest" in info.data else ()
         return pipeline.model_copy(update={"monitors": tuple(dict.fromkeys((*pipeline.monitors, *by_role)))})
 
+    def doubts(self) -> list[str]:
+        """What is allowed, but is probably a slip."""
+        doubts, names = self.ingest.doubts(), [stream.name for stream in self.ingest.streams]
+        for monitor in (name for name in self.pipeline.monitors if names and name not in names):
+            near = difflib.get_close_matches(monitor.upper(), names, 1)
+            hint = f" Did you mean {near[0]}? It now feeds the grid." if near else ""
+            doubts.append(f"pipeline.monitors names {monitor}, which is no station.{hint}")
+        if self.service.caster_port is None and any(station.push for station in self.ingest.stations):
+            doubts.append("Some stations push, but service.caster_port is not set, so they have nowhere to go.")
+        return doubts
+
 
 def load_config(path: Path | None = None, **overrides: Mapping[str, object]) -> Config:
     """Read the file (by default IONOCAST_CONFIG, if set). `overrides` are keys by section; None leaves a key alone.

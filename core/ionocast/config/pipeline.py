@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from ionocast.config.section import Section
 from ionocast.errors import InputError
 
+LARGEST_BOUND_SCALE = 20
+
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 
@@ -56,6 +58,8 @@ class PipelineSettings(Section):
     """Orbit and clock bound (UDREI 4) that protection levels assume where there are no broadcast orbits to correct."""
     marker_frame: str = Field("", max_length=60, pattern=r"^[ -~]*$")
     """The frame of the surveyed markers, such as "SIRGAS2000". Users are told that their positions are in it."""
+    bound_scale: float = Field(1.0, ge=1, le=LARGEST_BOUND_SCALE)
+    """Multiplies the bounds of the grid, the slant outlet and the satellites. `ionocast validate` says if it must."""
     model: ModelSettings = ModelSettings()
 
     @model_validator(mode="after")

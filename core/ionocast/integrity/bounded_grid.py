@@ -51,6 +51,7 @@ def bounded_grid(
     samples: Samples,
     storm: bool,
     calibration: Calibration | None = None,
+    bound_scale: float = 1.0,
 ) -> BoundedGrid:
     """Fill a blank grid for the interval that starts at its time, from the newest rays of the stations that feed it."""
     calibration = calibration or estimator.calibration(samples)
@@ -89,7 +90,7 @@ def bounded_grid(
         terms_tecu |= give_terms_tecu(around, fit, vtec_tecu, change_tecu / 2, storm, estimator.level_tecu)
         if estimator.settings.grid_fit:  # near the rays, the residual term has seen this already
             terms_tecu["offset"] = around.darkness * left_to_clock_tecu(model, area.lat_deg, area.lon_deg)
-    terms_m = _bounds_m(terms_tecu, around)
+    terms_m = _bounds_m(terms_tecu, around, bound_scale)
     give_m = np.linalg.norm(list(terms_m.values()), axis=0)
     grid, slant, slant_terms_m = _filled(blank, vtec_tecu, give_m, change_tecu), None, {}
 
@@ -98,7 +99,8 @@ def bounded_grid(
         own_tecu = slant.stec_tecu(zeniths(area.lat_deg, area.lon_deg), middle_gps_s)
         network = len(np.unique(samples.station)), storm, estimator.level_tecu
         smooth_tecu = np.maximum((start_tecu + end_tecu) / 2, 0)
-        slant_terms_m = _bounds_m(slant_terms_tecu(around, terms_tecu, smooth_tecu, residual_tecu, *network), around)
+        own_terms_tecu = slant_terms_tecu(around, terms_tecu, smooth_tecu, residual_tecu, *network)
+        slant_terms_m = _bounds_m(own_terms_tecu, around, bound_scale)
         sigma_m = rounded_up_m(np.linalg.norm(list(slant_terms_m.values()), axis=0) / GIVE_SIGMAS)
         grid = replace(grid, slant_sigma_m=sigma_m, model_vtec_tecu=own_tecu.round(2))
 
@@ -117,9 +119,9 @@ def bounded_grid(
     return BoundedGrid(grid, terms_m, roti_tecu_min, irregular_points(around), witnesses, slant, slant_terms_m)
 
 
-def _bounds_m(terms_tecu: dict[str, FloatArray], around: Neighbourhood) -> dict[str, FloatArray]:
+def _bounds_m(terms_tecu: dict[str, FloatArray], around: Neighbourhood, bound_scale: float) -> dict[str, FloatArray]:
     """Standard deviations as 99.9 % bounds at L1; NaN where a point is not monitored."""
-    scale = np.where(around.monitored, GIVE_SIGMAS * L1_M_PER_TECU, np.nan)
+    scale = np.where(around.monitored, bound_scale * GIVE_SIGMAS * L1_M_PER_TECU, np.nan)
     return {name: scale * term for name, term in terms_tecu.items()}
 
 

@@ -4,7 +4,8 @@ One station alone never does: its receiver is far likelier to be at fault than t
 """
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,6 +32,7 @@ class SatelliteFault:
     reason: str
     until_gps_s: float
     toe_gps_s: float = -math.inf
+    is_restricted: bool = False  # by an operator, and so it lasts for as long as that
 
 
 @dataclass
@@ -48,15 +50,27 @@ class SatelliteFaults:
         """Begin or prolong a fault, and return whether it is new."""
         old = self.by_name.get(satellite_name(sat))
         reason, toe_gps_s = (old.reason, max(old.toe_gps_s, toe_gps_s)) if old else (reason, toe_gps_s)
-        self.by_name[satellite_name(sat)] = SatelliteFault(reason, gps_s + HOLD_S, toe_gps_s)
+        self.by_name[satellite_name(sat)] = SatelliteFault(
+            reason, gps_s + HOLD_S, toe_gps_s, bool(old and old.is_restricted)
+        )
         return old is None
+
+    def restrict(self, reasons: Mapping[str, str]) -> None:
+        """Hold just these for an operator. A fault that the stations have found outlasts being taken back."""
+        for name, fault in self.by_name.items():
+            if fault.is_restricted and name not in reasons:
+                self.by_name[name] = replace(fault, reason="it was also found faulty", is_restricted=False)
+        for name, reason in reasons.items():
+            fault = self.by_name.get(name, SatelliteFault(reason, -math.inf))
+            self.by_name[name] = replace(fault, reason=reason, is_restricted=True)
 
     def review(self, gps_s: float, *issues: KeplerEphemerides) -> None:
         """End the faults whose time is up, unless one of these issues is the faulty one."""
         self.by_name = {
             name: fault
             for name, fault in self.by_name.items()
-            if gps_s < fault.until_gps_s
+            if fault.is_restricted
+            or gps_s < fault.until_gps_s
             or any(((one.sat == satellite_id(name)) & (one.toe_gps_s == fault.toe_gps_s)).any() for one in issues)
         }
 

@@ -1,4 +1,4 @@
-"""Withdrawing the grid points whose stations have fallen silent."""
+"""Withdrawing the grid points whose stations have fallen silent, or that an operator forbids."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ from ionocast.integrity.give import FARTHEST_RAY_KM, FEWEST_RAYS
 from ionocast.integrity.monitor import REACH_KM
 from ionocast.model.service_area import ServiceArea
 from ionocast.sbas.give import NOT_MONITORED_GIVEI
-from ionocast.sbas.grid import Grid
+from ionocast.sbas.grid import DO_NOT_USE_CODE, Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,3 +34,10 @@ class Witnesses(Columns):
 def withdrawn(grid: Grid, points: BoolArray) -> Grid:
     """The grid with these points not monitored. One that is do-not-use stays so."""
     return replace(grid, givei=np.where(points & grid.usable, NOT_MONITORED_GIVEI, grid.givei).astype(np.uint8))
+
+
+def forbidden(grid: Grid, points: BoolArray) -> Grid:
+    """The grid with these points do-not-use. That includes unmonitored ones, or a wider cell could span them."""
+    givei = np.where(points & (grid.givei == NOT_MONITORED_GIVEI), NOT_MONITORED_GIVEI - 1, grid.givei)
+    delay_code = np.where(points, DO_NOT_USE_CODE, grid.delay_code)
+    return replace(grid, givei=givei.astype(np.uint8), delay_code=delay_code.astype(np.uint16))

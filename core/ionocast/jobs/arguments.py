@@ -1,4 +1,4 @@
-"""The forms in which a caller may give times, days and orbits."""
+"""The forms in which a caller may give times, days, orbits and stations."""
 
 import math
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from datetime import date, datetime
 from ionocast.errors import InputError
 from ionocast.files.opening import AnyPaths
 from ionocast.files.orbits import read_orbits
+from ionocast.files.recordings import StationFiles, station_named, station_names
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import from_datetime
 
@@ -45,3 +46,9 @@ def as_orbits(orbits: AnyOrbits, day: date | None = None) -> Orbits:
 def as_names(names: str | Iterable[str]) -> list[str]:
     """One station's name, or several."""
     return [names] if isinstance(names, str) else list(names)
+
+
+def monitors_among(stations: list[StationFiles], configured: Iterable[str], typed: Iterable[str]) -> tuple[str, ...]:
+    """The monitors by their recorded names. A configured one may have no files, and a typed one must have."""
+    present = [name for one in configured if (name := station_named(stations, one))]
+    return tuple(dict.fromkeys(present + station_names(stations, typed)))

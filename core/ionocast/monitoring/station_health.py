@@ -47,7 +47,7 @@ def station_health(
 
 
 def _state(member: Member, heard: bool, settled: bool) -> tuple[StationState, str]:
-    if not heard:
+    if not (heard or member.is_restricted):
         return StationState.SILENT, member.problem or "no rays in the last update interval"
     if member.fault:
         return StationState.SET_ASIDE, member.fault

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from ionocast.errors import StoredDataError
 from ionocast.gnss.time import DAY_S, WEEK_S
-from ionocast.monitoring.events import events_of
+from ionocast.monitoring.events import events_of, restriction_events
 from ionocast.monitoring.summary import Period
 from ionocast.packing import pack, unpack
 from ionocast.products import Alert, Event, PositionScores, Update
@@ -83,6 +83,8 @@ async def read_events(store: Store, window: Window, now_gps_s: float) -> list[Ev
         sample for name in (_ALERTS, _EVENTS) for sample in await store.series.between(name, from_gps_s, math.inf)
     ]
     events = [event for record in _sound(StoredEvents, stored) for event in record.events]
+    for restriction in await store.restrictions.load():
+        events += (event for event in restriction_events(restriction, now_gps_s) if event.gps_s >= from_gps_s)
     return sorted(events, key=lambda event: -event.gps_s)
 
 

@@ -2,16 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from enum import StrEnum
 from typing import Self
 
 from ionocast.monitoring.statistics import Window, read_periods
 from ionocast.monitoring.summary import scored_by
 from ionocast.monitoring.tally import Region, Totals
+from ionocast.network.restrictions import BY_AN_OPERATOR, Restriction, Steering
 from ionocast.products import StationHealth, StationState, Update
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
-from ionocast.store import Heartbeat, LinkHealth, Source, Store
+from ionocast.store import Heartbeat, LinkHealth, Source, Store, listed_stations
 
 OVERDUE_S = UPDATE_INTERVAL_S + 120
 _LEAST_STATIONS_UP = 0.8
@@ -70,6 +71,7 @@ class ServiceStatus:
     bounded_share: float | None
     scored_by: str | None
     workers: dict[str, int]
+    restrictions: tuple[Restriction, ...] = ()  # what operators have set aside
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,8 @@ class Reading:
     last_hour: Totals
     scored_by: str | None
     is_watched: bool = True
+    restrictions: tuple[Restriction, ...] = ()  # in force
+    listed: frozenset[str] | None = None  # the configured stations, if the rays come from such
 
     @classmethod
     async def of(cls, store: Store) -> Self:
@@ -94,6 +98,7 @@ class Reading:
         clock = head.clock
         now_gps_s, grid = clock.now_gps_s(), latest.grid if latest else None
         tallies = [period.tally for period in await read_periods(store, Window.HOUR, now_gps_s)]
+        workers = await store.workers.alive()
         return cls(
             source=clock.source,
             now_gps_s=now_gps_s,
@@ -101,10 +106,12 @@ class Reading:
             update=await store.updates.latest() if grid and now_gps_s <= grid.valid_until_gps_s else None,
             history_from_gps_s=first.gps_s if first else None,
             links=await store.stations.links(),
-            workers=await store.workers.alive(),
+            workers=workers,
             last_hour=Totals.of(tallies),
             scored_by=scored_by(tallies),
             is_watched=head.watched_for_s > 0,
+            restrictions=tuple(one for one in await store.restrictions.load() if one.is_in_force(now_gps_s)),
+            listed=None if clock.marked else listed_stations(workers),
         )
 
     @property
@@ -117,7 +124,12 @@ class Reading:
         health = {station.name: station for station in self.update.stations} if self.update else {}
         unknown = "the estimator has had no rays from it" if self.update else "no grid is in force"
         names = {*health, *(name for name, link in self.links.items() if not _only_brings_orbits(link))}
-        return [_station(name, health.get(name), self.links.get(name), unknown) for name in sorted(names)]
+        steering = Steering(self.restrictions, self.listed)
+        return [
+            _as_steered(_station(name, health.get(name), self.links.get(name), unknown), steering)
+            for name in sorted(names)
+            if not steering.is_removed(name)
+        ]
 
     def status(self) -> ServiceStatus:
         """The summary."""
@@ -145,6 +157,7 @@ class Reading:
             bounded_share=self.last_hour.bounded_rays / rays if rays else None,
             scored_by=self.scored_by,
             workers=dict(Counter(worker.role for worker in self.workers)),
+            restrictions=self.restrictions,
         )
 
     def _outage(self) -> str:
@@ -181,6 +194,15 @@ class Reading:
 def _only_brings_orbits(link: LinkHealth) -> bool:
     """A source of ephemerides is no station, and is listed only while it is in trouble."""
     return link.is_current and link.state == "streaming" and not link.reason and link.last_gps_s is None
+
+
+def _as_steered(station: StationStatus, steering: Steering) -> StationStatus:
+    """An operator's word shows at once, and not only in the next update."""
+    if cause := steering.cause_against(station.name):
+        return replace(station, state=StationState.SET_ASIDE, reason=cause)
+    if station.state == StationState.SET_ASIDE and station.reason.startswith(BY_AN_OPERATOR):
+        return replace(station, reason="taken back: it returns with the next update")
+    return station
 
 
 def _station(name: str, health: StationHealth | None, link: LinkHealth | None, unknown: str) -> StationStatus:

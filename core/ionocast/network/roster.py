@@ -37,6 +37,7 @@ class Member:
     position_m: tuple[float, ...] = ()  # these three as its last batch stated them: see gnss.observations.Station
     antenna_enu_m: tuple[float, ...] = (0.0, 0.0, 0.0)
     is_antenna: bool = False
+    is_restricted: bool = False  # its fault is an operator's word, which its data cannot overrule
 
     @property
     def silent_after_s(self) -> float:

@@ -20,12 +20,14 @@ from ionocast.integrity.bias_jumps import reopen_jumped_biases
 from ionocast.integrity.bounded_grid import bounded_grid, unmonitored_grid
 from ionocast.integrity.faults import review_stations
 from ionocast.integrity.monitor import vertical_roti
+from ionocast.integrity.silence import forbidden
 from ionocast.model.bias_exchange import estimated_biases, prior_rows
 from ionocast.model.bias_keys import bias_keys
 from ionocast.model.estimator import Estimator
 from ionocast.model.service_area import ServiceArea, points_near
 from ionocast.monitoring.scoring import ScoredRays, scores
 from ionocast.monitoring.station_health import station_health
+from ionocast.network.restrictions import Restricted, Steering
 from ionocast.network.roster import Member, belongs_to, places_deg
 from ionocast.network.samples import Samples
 from ionocast.packing import pack, unpack
@@ -51,6 +53,7 @@ class Pipeline:
 
     def __init__(self, settings: PipelineSettings | None = None) -> None:
         self.settings = settings or PipelineSettings()
+        self._steering = Steering()
         self._begin_with(PipelineState())
 
     def _begin_with(self, state: PipelineState) -> None:
@@ -106,6 +109,42 @@ class Pipeline:
         """Begin in a storm, as after a cold start in the middle of one."""
         self._state.storm.active = True
 
+    def steer(self, steering: Steering, gps_s: float) -> list[Alert | SatelliteCorrections]:
+        """Follow the operators from now on. What they take out of use goes at once, with the products given back.
+
+        No checkpoint holds their word, so it must be given again after `restore`.
+        """
+        self._steering, state = steering, self._state
+        if steering.monitors is not None:
+            self.settings = self.settings.model_copy(update={"monitors": steering.monitors})
+            self._watch.has_monitors = bool(steering.monitors)
+        for member in state.roster.members.values():
+            self._mark(member)
+        state.satellites.faults.restrict({one.subject: one.cause for one in steering.of_kind(Restricted.SATELLITE)})
+        products: list[Alert | SatelliteCorrections | None] = []
+        if self.grid:
+            products += (self._watch.forbid(area, gps_s) for area in steering.of_kind(Restricted.AREA))
+            products.append(self._watch.withdraw((), gps_s))
+        if (latest := self.satellites) and len(steering.sats):
+            products.append(self._satellites.check((), min(gps_s, latest.valid_until_gps_s)))
+        return [product for product in products if product]
+
+    def _mark(self, member: Member) -> None:
+        member.monitor = member.name in self.settings.monitors
+        if cause := self._steering.cause_against(member.name):
+            member.fault, member.is_restricted, member.verdicts = cause, True, 0
+
+    def _settle_restrictions(self) -> None:
+        """At an update, removed stations go and those taken back return, to be judged by their data before any use."""
+        state = self._state
+        for name, member in list(state.roster.members.items()):
+            if self._steering.is_removed(name):
+                del state.roster.members[name]
+                state.inbox.batches.pop(name, None)
+            elif member.is_restricted and not self._steering.cause_against(name):
+                member.fault, member.is_restricted = "", False
+        state.unused_sats = self._steering.sats
+
     def silent_after_s(self, station: str) -> float:
         """How long a station may go without a ray and still count as watching."""
         return self._state.roster.members.get(station, Member(station)).silent_after_s
@@ -113,7 +152,7 @@ class Pipeline:
     def add(self, batch: StationRays) -> None:
         """Buffer a station's rays. Repeats count once. Those of closed epochs serve the next update, up to LATEST_S."""
         inbox, member = self._state.inbox, self._state.roster.member(batch.station.name)
-        member.monitor = member.name in self.settings.monitors
+        self._mark(member)
         member.heard_gps_s = max(member.heard_gps_s, batch.until_gps_s)
         member.slips += batch.slips
         if len(batch.rays) and (station := batch.station).position_m is not None:
@@ -179,9 +218,12 @@ class Pipeline:
 
     def _update(self, gps_s: float) -> Update | None:
         state, roster = self._state, self._state.roster
+        self._settle_restrictions()
         interval = self._collect(gps_s)
+        if len(state.unused_sats):
+            interval = interval[~np.isin(interval.sat, state.unused_sats)]
         members = roster.numbered
-        events = list(review_stations(members, interval, gps_s))
+        events = list(review_stations([m for m in members if not m.is_restricted], interval, gps_s))
         roster.choose_core(gps_s)
         newest = interval.newest()
         state.jump_evidence.follow(interval)
@@ -196,8 +238,12 @@ class Pipeline:
         live = (member for member in members if member.feeds and not self._watch.is_silent(member, gps_s))
         feeds = belongs_to(newest.station, live) & (newest.gps_s > gps_s - FRESH_S)
         blank, calibration = replace(blank, bounded=self.settings.model.bounds == "full"), estimator.calibration(newest)
-        bounded = bounded_grid(blank, area, estimator, newest[feeds], state.storm.active, calibration[feeds])
+        bounded = bounded_grid(
+            blank, area, estimator, newest[feeds], state.storm.active, calibration[feeds], self.settings.bound_scale
+        )
         events += state.storm.observe(int(bounded.irregular.sum()), int(bounded.grid.usable.sum()), gps_s)
+        for one in self._steering.of_kind(Restricted.AREA):
+            bounded = replace(bounded, grid=forbidden(bounded.grid, one.corners(blank.lat_deg, blank.lon_deg)))
         self._watch.area, state.grid, state.witnesses = area, bounded.grid, bounded.witnesses
         state.slant = bounded.slant
 
@@ -230,7 +276,7 @@ class Pipeline:
         return update
 
     def _scores(self, rays: ScoredRays, members: list[Member]) -> Scores:
-        is_bounded = self._state.satellites.latest is not None
+        rays, is_bounded = rays[belongs_to(rays.station, members)], self._state.satellites.latest is not None
         sigma_m = self._satellites.sigmas_m(rays.sat, rays.gps_s) if is_bounded else self.settings.orbit_clock_sigma_m
         return scores(rays, members, bool(self.settings.monitors), sigma_m)
 

@@ -63,3 +63,4 @@ class PipelineState:
     alert_gps_s: float = 0.0
     jump_evidence: JumpEvidence = field(default_factory=JumpEvidence)
     satellites: SatelliteState = field(default_factory=SatelliteState)
+    unused_sats: IntArray = field(default_factory=lambda: np.empty(0, int))  # set aside when the grid was made

@@ -8,10 +8,11 @@ import numpy as np
 
 from ionocast.gnss.satellites import satellite_name
 from ionocast.integrity.monitor import OutletChecks
-from ionocast.integrity.silence import withdrawn
+from ionocast.integrity.silence import forbidden, withdrawn
 from ionocast.model.service_area import ServiceArea
 from ionocast.monitoring.scoring import ScoredRays, scored_rays
 from ionocast.network.inbox import Inbox
+from ionocast.network.restrictions import Restriction
 from ionocast.network.roster import Member, belongs_to
 from ionocast.network.samples import Samples
 from ionocast.pipeline.state import PipelineState
@@ -27,7 +28,7 @@ class GridWatch:
     """Makes every alert, and keeps the state's grid in step with them."""
 
     def __init__(self, state: PipelineState, has_monitors: bool) -> None:
-        self._state, self._has_monitors, grid = state, has_monitors, state.grid
+        self._state, self.has_monitors, grid = state, has_monitors, state.grid
         self.area = ServiceArea(grid.band, grid.lat_deg, grid.lon_deg) if grid else None
         self._withdrawn_for: tuple[float, list[Member]] | None = None  # so that a lasting silence is worked out once
 
@@ -39,7 +40,7 @@ class GridWatch:
         for batch in batches:
             arrived.add(batch, state.grid.gps_s - FRESH_S)
         samples = arrived.samples([member for member in state.roster.numbered if member.feeds], -np.inf, np.inf)
-        if not len(samples):
+        if not len(samples := self._in_use(samples)):
             return None
         checks = OutletChecks.of(samples, state.estimator.calibration(samples), self.area, state.grid, state.slant)
         threats = checks.threatening(state.grid)
@@ -49,6 +50,9 @@ class GridWatch:
         """Withdraw the points that only these stations watched. They come back with an update, never with an alert."""
         state, known = self._state, self._state.roster.members
         members = [known[name] for name in sorted(silent) if name in known and known[name].feeds]
+        # One that has been set aside or made a monitor since the update no longer watches either
+        if state.witnesses is not None:
+            members += (one for one in known.values() if not one.feeds and one.number in state.witnesses.station)
         if not (members and state.grid and self.area) or self._withdrawn_for == (state.grid.gps_s, members):
             return None
         self._withdrawn_for = state.grid.gps_s, members
@@ -60,18 +64,33 @@ class GridWatch:
             return None
         names = ", ".join(member.name for member in members[:_NAMED_STATIONS])
         more = f" and {len(members) - _NAMED_STATIONS} more" if len(members) > _NAMED_STATIONS else ""
-        return self._alert(state.grid, withdrawn(state.grid, points), gps_s, f"no rays come from {names}{more}")
+        cause = "no rays come from" if all(member.feeds for member in members) else "no rays are used from"
+        return self._alert(state.grid, withdrawn(state.grid, points), gps_s, f"{cause} {names}{more}")
+
+    def forbid(self, area: Restriction, gps_s: float) -> Alert | None:
+        """Make an area do-not-use. Like withdrawn points, it comes back only with an update."""
+        if not (grid := self._state.grid):
+            return None
+        changed = forbidden(grid, area.corners(grid.lat_deg, grid.lon_deg))
+        if np.array_equal(changed.status, grid.status):
+            return None
+        return self._alert(grid, changed, gps_s, f"area {area.subject} is {area.cause}")
+
+    def _in_use(self, samples: Samples) -> Samples:
+        unused = self._state.unused_sats
+        return samples[~np.isin(samples.sat, unused)] if len(unused) else samples
 
     def epochs(self, after_gps_s: float, until_gps_s: float) -> Iterator[Alert]:
         """Check the epochs between two updates against the grid in force."""
         state, members = self._state, self._state.roster.numbered
         if until_gps_s > after_gps_s and state.grid and state.estimator and self.area:
             samples = state.inbox.samples([member for member in members if not member.fault], after_gps_s, until_gps_s)
+            samples = self._in_use(samples)
             checks = OutletChecks.of(samples, state.estimator.calibration(samples), self.area, state.grid, state.slant)
             silences = self._silences(samples, after_gps_s, until_gps_s)
             feeds = belongs_to(samples.station, (member for member in members if member.feeds))
             # With no monitors, the stations score the grid at its oldest, before their rays enter the filter.
-            scoring = ~feeds if self._has_monitors else (samples.gps_s + EPOCH_S) % UPDATE_INTERVAL_S == 0
+            scoring = ~feeds if self.has_monitors else (samples.gps_s + EPOCH_S) % UPDATE_INTERVAL_S == 0
             feeds &= state.grid.bounded
             while after_gps_s < until_gps_s:
                 threats = checks.threatening(state.grid)

@@ -6,8 +6,10 @@ from ionocast.store.checkpoints import Checkpoint, Progress
 from ionocast.store.clock import Clock, Source
 from ionocast.store.history import Entry, Head, Sample
 from ionocast.store.leases import Lease, LeaseLostError
+from ionocast.store.pushed import PushedPiece
 from ionocast.store.rays import STREAM_START, Delivery, Position
-from ionocast.store.status import Heartbeat, LinkHealth, StationList, worker_name
+from ionocast.store.reloads import ReloadAnswer, ReloadRequest
+from ionocast.store.status import Heartbeat, LinkHealth, Rover, StationList, listed_stations, worker_name
 from ionocast.store.store import ESTIMATOR_LEASE, REPLAY_LEASE, Store, open_store
 from ionocast.store.watch import WATCH_S, WatchReport
 
@@ -27,12 +29,17 @@ __all__ = [
     "LinkHealth",
     "Position",
     "Progress",
+    "PushedPiece",
+    "ReloadAnswer",
+    "ReloadRequest",
+    "Rover",
     "Sample",
     "Source",
     "StationList",
     "Store",
     "StoreError",
     "WatchReport",
+    "listed_stations",
     "open_store",
     "worker_name",
 ]

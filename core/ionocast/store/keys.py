@@ -49,6 +49,11 @@ class KeyNames:
         self.progress = root + "progress"
         self.watch = root + "watch"  # the estimator's last WatchReport
         self.watch_life = root + "watch-life"  # empty; it expires when that report no longer counts
+        self.restrictions = root + "restrictions"  # hash by ID
+        self.restriction_version = root + "restriction-version"  # a number
+        self.reload = root + "reload"  # the last ReloadRequest, for a minute
+        self.reload_answers = root + "reload-answers"  # hash by worker
+        self.pushed = root + "pushed:"  # then a station: Pub/Sub channel of its raw bytes
         self.notices = root + "notices"  # Pub/Sub channel
 
 

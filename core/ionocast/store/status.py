@@ -43,6 +43,19 @@ class StationList:
     digest: str  # of the stations' names and roles; "" if it lists none
     monitors: tuple[str, ...]
     since_unix_s: float = field(default_factory=time.time)
+    names: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Rover:
+    """A receiver on a virtual station's mount."""
+
+    mount: str
+    address: str
+    connected_s: float  # for so long
+    lat_deg: float | None  # None until it has sent a position
+    lon_deg: float | None
+    is_served: bool  # whether its last epoch had satellites
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,13 @@ class Heartbeat:
     unix_s: float = field(default_factory=time.time)
     host: str = field(default_factory=socket.gethostname)
     stations: StationList | None = None
+    rovers: tuple[Rover, ...] = ()  # some of them: the gauge has their number
+
+
+def listed_stations(beats: Sequence[Heartbeat]) -> frozenset[str] | None:
+    """Those that any ingest worker is configured for. None if there is no worker, or one that names none."""
+    lists = [beat.stations.names if beat.stations else () for beat in beats if beat.role == "ingest"]
+    return frozenset[str]().union(*lists) if lists and all(lists) else None
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,10 @@ from ionocast.store.history import Journal, Sample, Series, Updates, product_com
 from ionocast.store.keys import Command, KeyNames, StoreSection
 from ionocast.store.leases import FENCE, Lease, LeaseLostError, Leases, flatten
 from ionocast.store.orbits import SharedOrbits
+from ionocast.store.pushed import PushedBytes
 from ionocast.store.rays import RayStream
+from ionocast.store.reloads import Reloads
+from ionocast.store.restrictions import StoredRestrictions
 from ionocast.store.satellites import StoredSatellites, satellite_sample
 from ionocast.store.status import Stations, Workers
 from ionocast.store.watch import WatchReport, watch_commands
@@ -91,6 +94,9 @@ class Store(StoreSection):
         self.satellites = StoredSatellites(self.series)
         self.frames = SentFrames(redis, keys)
         self.checkpoints = Checkpoints(redis, keys)
+        self.restrictions = StoredRestrictions(redis, keys)
+        self.reloads = Reloads(redis, keys)
+        self.pushed = PushedBytes(redis, keys)
 
     async def ping(self) -> None:
         """Raise StoreError unless Redis answers."""
@@ -154,6 +160,11 @@ class Store(StoreSection):
     async def report_watch(self, lease: Lease, report: WatchReport, life_s: float) -> None:
         """Say that the grid in force is being watched. Raises LeaseLostError if another estimator has taken over."""
         await self._fenced(_WRITE, lease, (), flatten(watch_commands(self._keys, report, life_s)))
+
+    async def begin_from(self, lease: Lease, checkpoint: Checkpoint) -> None:
+        """Leave a checkpoint that no product goes with, for the next estimator. Raises LeaseLostError as above."""
+        commands: list[Command] = [("SET", self._keys.checkpoint, pack(checkpoint))]
+        await self._fenced(_WRITE, lease, (), flatten(commands))
 
     async def trim_history(self) -> None:
         """Remove what is older than the settings allow. It needs no lease, which a full Redis would not give."""

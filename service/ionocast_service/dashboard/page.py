@@ -5,6 +5,7 @@ from pathlib import Path
 from string import Template
 
 from ionocast.errors import IonocastError
+from ionocast.gnss.land import COASTLINES
 
 STATIC = Path(__file__).with_name("static")
 # Plotly paints heat maps as images and styles its drawings inline. Neither can run code or reach another host.
@@ -21,10 +22,10 @@ def plotly_script() -> Path:
 
 def static_text(name: str) -> str:
     """The text of a static file."""
-    return (STATIC / name).read_text(encoding="utf-8")
+    return (COASTLINES if name == COASTLINES.name else STATIC / name).read_text(encoding="utf-8")
 
 
 def page(kind: str, head: str, scripts: str) -> str:
-    """The page of one kind: live, report or comparison."""
+    """The page of one kind: live, report, comparison or validation."""
     template = Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
     return template.substitute(kind=kind, head=head, scripts=scripts)

@@ -8,7 +8,7 @@ from ionocast.monitoring.statistics import Window
 from ionocast.monitoring.status import StationStatus
 from ionocast.products import Event
 from ionocast.satellites.survey import StationSurvey
-from ionocast.store import Source
+from ionocast.store import Rover, Source
 from ionocast_service.replies import Reply, StatusWord
 
 
@@ -114,6 +114,33 @@ class PositionsReply(Reply):
     source: Source
     window: Literal["1h", "24h"]
     monitors: list[MonitorFixes]
+
+
+class Watchers(Reply):
+    """The reference stations whose newest rays include a satellite."""
+
+    satellite: str
+    stations: list[str]
+
+
+class SkyReply(Reply):
+    """Who sees each satellite."""
+
+    source: Source
+    satellites: list[Watchers]
+
+
+class ReceiversReply(Reply):
+    """How a receiver connects, and those that have."""
+
+    source: Source
+    caster_port: int | None
+    """Null if this service has no caster."""
+    needs_login: bool
+    total: int
+    """Rovers on the mounts VRS and DGNSS of all API processes."""
+    rovers: list[Rover]
+    """The newest 200 of each process."""
 
 
 class EventsReply(Reply):

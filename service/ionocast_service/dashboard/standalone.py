@@ -39,6 +39,11 @@ def comparison_page(named: Mapping[str, Scores], title: str = "Comparison") -> s
     return _standalone("comparison", {"title": title, "compared": compared})
 
 
+def validation_page(figures: Json) -> str:
+    """The page of what `ionocast.validate` found."""
+    return _standalone("validation", {"figures": figures, "coastlines": json.loads(static_text("coastlines.json"))})
+
+
 def _read(path: Path) -> Json:
     if not path.is_file():
         raise InputError(f"{path} does not exist: give the folder that `ionocast process --out` wrote")

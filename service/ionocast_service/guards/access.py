@@ -5,7 +5,7 @@ import contextlib
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import IntEnum
 from time import monotonic
 from urllib.parse import parse_qs
@@ -36,9 +36,26 @@ class ApiKeys:
     """The role that each key gives."""
 
     def __init__(self, settings: ServiceSettings) -> None:
+        self._on_change: set[Callable[[], None]] = set()
+        self.use(settings)
+
+    def use(self, settings: ServiceSettings) -> None:
+        """Take other keys. Open streams then check theirs again."""
+        self.has_operator_keys = bool(settings.operator_keys)
         listed = ((settings.api_keys, Role.USER), (settings.operator_keys, Role.OPERATOR))
         self._roles = {_digest(key.get_secret_value()): role for keys, role in listed for key in keys}
         self.without_key = Role.NOBODY if settings.api_keys else Role.USER if self._roles else Role.OPERATOR
+        for check in tuple(self._on_change):
+            check()
+
+    @contextlib.contextmanager
+    def on_change(self, check: Callable[[], None]) -> Iterator[None]:
+        """Have a function called whenever the keys change, for as long as the block runs."""
+        self._on_change.add(check)
+        try:
+            yield
+        finally:
+            self._on_change.discard(check)
 
     def role(self, *offered: str) -> Role:
         """The highest role that any of the offered keys gives."""

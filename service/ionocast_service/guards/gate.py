@@ -1,6 +1,7 @@
 """What every request passes on its way in, and every reply on its way out."""
 
 import asyncio
+import contextlib
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -13,6 +14,7 @@ from ionocast_service.service import Service
 CLOCK_HEADERS = ("Ionocast-Gps-S", "Ionocast-Clock-Rate", "Ionocast-Source", "Ionocast-Ask-Again-S", "Ionocast-Bounded")
 _ASK_AGAIN = b"ionocast-ask-again-s", b"%g" % ASK_AGAIN_S
 _BODIES_AT_ONCE = 32  # of the largest size
+_POLICY_VIOLATION = 1008  # RFC 6455
 _PROBES = ("/healthz", "/readyz")
 _OPEN_PATHS = (*_PROBES, "/docs", "/openapi.json")
 
@@ -53,11 +55,33 @@ class Gate:
                 self._spelling.check(scope)
             if scope.get("method", "GET") != "GET" and (not self._spelling or self._spelling.takes_body(scope)):
                 receive = await self._read_body(scope, receive, body)
-            await self._app(scope, receive, send_stamped if scope["type"] == "http" else send)
+            if scope["type"] == "http":
+                await self._app(scope, receive, send_stamped)
+            else:
+                await self._stream_while_admitted(scope, receive, send)
         except Refusal as refusal:
             await refusal.response()(scope, receive, send_stamped)
         finally:
             self._buffered_bytes -= len(body)
+
+    async def _stream_while_admitted(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """A key that a reload takes away must not go on working on a socket that is already open."""
+
+        def check() -> None:
+            try:
+                self._service.keys.require(Role.USER, scope)
+            except Refusal:
+                admission.reschedule(0)
+
+        try:
+            async with asyncio.timeout(None) as admission:
+                with self._service.keys.on_change(check):
+                    await self._app(scope, receive, send)
+        except TimeoutError:
+            if not admission.expired():
+                raise
+            with contextlib.suppress(RuntimeError, OSError):  # it has just closed by itself
+                await send({"type": "websocket.close", "code": _POLICY_VIOLATION, "reason": "key_needed"})
 
     def _admit(self, scope: Scope) -> None:
         path = scope["path"]

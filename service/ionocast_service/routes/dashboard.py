@@ -7,6 +7,7 @@ from pathlib import Path
 from fastapi import APIRouter
 from starlette.responses import HTMLResponse, Response
 
+from ionocast.gnss.land import COASTLINES
 from ionocast_service.dashboard.page import BASE_POLICY, STATIC, page, plotly_script
 from ionocast_service.dependencies import OPERATOR
 from ionocast_service.documents import Document
@@ -34,6 +35,6 @@ def _serve(path: Path) -> None:
         return await asyncio.to_thread(document)
 
 
-for _path in (plotly_script(), *sorted(STATIC.iterdir())):
+for _path in (plotly_script(), COASTLINES, *sorted(STATIC.iterdir())):
     if _path.suffix in _MEDIA_TYPES:
         _serve(_path)

@@ -3,15 +3,18 @@
 import asyncio
 import contextlib
 import logging
+import time
 from collections.abc import AsyncIterator, Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ionocast.config.service import Limits
 from ionocast.errors import InputError
 from ionocast.formats.ntrip import caster as ntrip
+from ionocast.formats.ntrip.upload import Upload
 from ionocast_service.guards.access import Allowances
 from ionocast_service.guards.connections import BACKLOG, LINGER_S, listen
 from ionocast_service.refusals import Refusal, head_too_long, too_many_connections
+from ionocast_service.streaming.uploads import Uploads
 
 MOST_WAITING_BYTES = 1 << 20  # for one client, beyond what the kernel holds: minutes of any real stream
 _HEAD_START_S = 0.2  # pygnssutils' client discards whatever arrives together with the reply's head
@@ -26,6 +29,8 @@ class Listener:
     writer: asyncio.StreamWriter
     chunked: bool
     gga: bytes = b""  # the last that it has sent
+    login: tuple[str, str] | None = field(default=None, repr=False)
+    since_s: float = field(default_factory=time.monotonic)
 
     @property
     def address(self) -> str:
@@ -59,6 +64,7 @@ class Caster:
     ) -> None:
         self.mounts = {mount.name: mount for mount in mounts}
         self.greetings: dict[str, Callable[[], bytes]] = {}  # by mount: what each new client gets first
+        self.uploads: Uploads | None = None  # without it, no station may push
         self._accepts = accepts
         self._limits = limits or Limits()
         self._allowances = Allowances(self._limits)
@@ -76,6 +82,13 @@ class Caster:
         finally:
             server.close()
             await self._close_connections()
+
+    def require_login(self, accepts: Callable[[str, str], bool] | None) -> None:
+        """Judge logins in another way, and drop the clients that no longer pass."""
+        self._accepts = accepts
+        for listener in (one for listeners in self._listeners.values() for one in listeners):
+            if accepts and not accepts(*listener.login or ("", "")):
+                listener.writer.transport.abort()
 
     def send(self, mount: str, data: bytes) -> None:
         """Give bytes to every client of a mount, and drop those that are too far behind."""
@@ -144,7 +157,10 @@ class Caster:
                 raise too_many_connections(self._limits.connections)
             self._allowances.spend(address)
             with self._allowances.stream(address):
-                request = await self._read_request(reader)
+                head = await self._read_head(reader)
+                if self.uploads and (upload := Upload.parse(head)):
+                    return await self.uploads.receive(upload, reader, writer)
+                request = ntrip.Request.parse(head)
                 if request.mount not in self.mounts:
                     return request.list_mounts(self.mounts.values(), needs_login=self._accepts is not None)
                 if self._accepts and not self._accepts(request.user, request.password):
@@ -153,8 +169,10 @@ class Caster:
                 return b""
         except Refusal as refusal:
             return refusal.on_the_wire()
+        except InputError as error:
+            return Refusal(400, "bad_request", str(error)).on_the_wire()
 
-    async def _read_request(self, reader: asyncio.StreamReader) -> ntrip.Request:
+    async def _read_head(self, reader: asyncio.StreamReader) -> bytes:
         head, most = bytearray(), self._limits.head_bytes
         async with asyncio.timeout(self._limits.patience_s):
             while not head.endswith((b"\n\r\n", b"\n\n")):
@@ -164,16 +182,13 @@ class Caster:
                     raise head_too_long(most) from None
                 if len(head) > most:
                     raise head_too_long(most)
-        try:
-            return ntrip.Request.parse(bytes(head))
-        except InputError as error:
-            raise Refusal(400, "bad_request", str(error)) from None
+        return bytes(head)
 
     async def _stream(self, request: ntrip.Request, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        listener = Listener(writer, request.version == 2, request.gga)
+        listener = Listener(writer, request.version == 2, request.gga, (request.user, request.password))
         writer.write(request.accept())
         await asyncio.sleep(_HEAD_START_S)
-        if writer.is_closing():
+        if writer.is_closing() or (self._accepts and not self._accepts(request.user, request.password)):
             return
         listener.send(self.greetings.get(request.mount, bytes)())
         self._listeners[request.mount].add(listener)

@@ -33,13 +33,18 @@ class SisnetServer:
         socket = listen(host, port)
         server = await asyncio.start_server(self._serve, sock=socket, backlog=BACKLOG, limit=sisnet.LONGEST_LINE_BYTES)
         try:
-            with self._service.frames.sending_to(self._send):
+            with self._service.frames.sending_to(self._send), self._service.keys.on_change(self._check_logins):
                 yield socket.getsockname()[1]
         finally:
             server.close()
             for client in self._clients:
                 client.writer.transport.abort()
             await asyncio.sleep(0)  # for their tasks to end
+
+    def _check_logins(self) -> None:
+        for client in self._clients:
+            if client.login and self._service.keys.role(*client.login) < Role.USER:
+                client.writer.transport.abort()
 
     def _send(self, frames: list[Stamped]) -> None:
         lines = b"".join(_reply(*frame) for frame in frames) if self._started else b""
@@ -74,6 +79,7 @@ class SisnetServer:
                     if self._service.keys.role(request.user, request.password) < Role.USER:
                         client.send(SisnetRefusal.ACCESS_DENIED.reply)
                         return
+                    client.login = request.user, request.password
                     login.reschedule(None)
                 is_admitted = login.when() is None
                 client.send(

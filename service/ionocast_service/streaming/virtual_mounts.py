@@ -1,8 +1,8 @@
 """The caster's VRS and DGNSS mounts: each second, a virtual station beside each rover."""
 
 import asyncio
-import contextlib
 import math
+import time
 import weakref
 
 from ionocast.formats.nmea import gga_place
@@ -10,13 +10,14 @@ from ionocast.formats.ntrip.caster import Mount
 from ionocast.gnss.geodesy import to_cartesian_m
 from ionocast.model.slant import SlantGrid
 from ionocast.satellites.corrections import SatelliteCorrections
-from ionocast.store import StoreError
+from ionocast.store import Rover, StoreError
 from ionocast.user.virtual_station import HEIGHTS_M, VirtualObserver, VirtualStation
 from ionocast_service.refusals import Refusal
 from ionocast_service.service import Service
 from ionocast_service.streaming.caster import Caster, Listener
 
 _HAS_PHASE = {"VRS": True, "DGNSS": False}
+_MOST_LISTED = 200  # of one process's rovers, for the dashboard
 _MESSAGES = "1005(1),1074(1),1094(1),1124(1)"
 VIRTUAL_MOUNTS = [
     Mount(
@@ -38,6 +39,19 @@ class VirtualMounts:
     def __init__(self, service: Service, caster: Caster) -> None:
         self._service, self._caster, self._observer = service, caster, VirtualObserver()
         self._stations = weakref.WeakKeyDictionary[Listener, tuple[bytes, VirtualStation | None]]()
+        self._served: set[Listener] = set()
+
+    def rovers(self) -> tuple[Rover, ...]:
+        """Those that connected last."""
+        clients = [(one, name) for name in _HAS_PHASE for one in self._caster.clients(name)]
+        rovers = []
+        for one, mount in sorted(clients, key=lambda client: -client[0].since_s)[:_MOST_LISTED]:
+            lat_deg, lon_deg = (
+                (round(float(deg), 2) for deg in place[:2]) if (place := gga_place(one.gga)) else (None, None)
+            )
+            connected_s = round(time.monotonic() - one.since_s, 1)
+            rovers.append(Rover(mount, one.address, connected_s, lat_deg, lon_deg, one in self._served))
+        return tuple(rovers)
 
     async def follow(self) -> None:
         """Send an epoch at each second of the service clock, or once a second if that runs faster. Until cancelled."""
@@ -49,14 +63,18 @@ class VirtualMounts:
             self._service.counters.rovers = len(rovers)
             if rovers and (gps_s := (grids.now_gps_s() or 0.0) // 1) != sent_gps_s:
                 sent_gps_s = gps_s
-                with contextlib.suppress(Refusal, StoreError):
+                try:
                     await self._send(rovers, gps_s)
+                except (Refusal, StoreError):
+                    self._served = set()
 
     async def _send(self, rovers: list[tuple[Listener, bool]], gps_s: float) -> None:
         _, grid = await self._service.grids.slant_entry_at(None)
         satellites = await self._service.satellites.current()
-        for listener, data in await asyncio.to_thread(self._epoch, rovers, satellites, grid, gps_s):
+        epochs = await asyncio.to_thread(self._epoch, rovers, satellites, grid, gps_s)
+        for listener, data in epochs:
             listener.send(data)
+        self._served = {listener for listener, data in epochs if data}
 
     def _epoch(
         self, rovers: list[tuple[Listener, bool]], satellites: SatelliteCorrections, grid: SlantGrid, gps_s: float

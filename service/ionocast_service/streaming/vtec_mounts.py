@@ -37,14 +37,14 @@ class VtecCaster(Caster):
     """The service's caster, which feeds its VTEC mounts itself. A key is the password, or the user name, of a login."""
 
     def __init__(self, service: Service, more_mounts: Iterable[Mount] = ()) -> None:
-        def accepts(user: str, password: str) -> bool:
-            return service.keys.role(user, password) >= Role.USER
-
-        needs_login = service.keys.without_key < Role.USER
-        super().__init__(
-            [*more_mounts, *MOUNTS], accepts=accepts if needs_login else None, limits=service.settings.limits
-        )
+        super().__init__([*more_mounts, *MOUNTS], limits=service.settings.limits)
         self._service = service
+        self.follow_keys()
+
+    def follow_keys(self) -> None:
+        """Go by the service's keys as they now are."""
+        keys = self._service.keys
+        self.require_login((lambda *login: keys.role(*login) >= Role.USER) if keys.without_key < Role.USER else None)
 
     async def follow(self) -> None:
         """Send each message when it is new, and again every REPEAT_S, until cancelled."""

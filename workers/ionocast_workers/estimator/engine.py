@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ionocast.config.loader import Config
+from ionocast.network.restrictions import Steering
 from ionocast.pipeline import LATEST_S, Pipeline
 from ionocast.pipeline.watch import FRESH_S
 from ionocast.products import Alert, Update
@@ -57,6 +58,7 @@ class Engine:
         self._unchecked: set[str] = set()
         self._checked_grid_gps_s = self._checked_satellites_gps_s = 0.0
         self._unchecked_ranges: set[str] = set()
+        self.steering: Steering | None = None
 
     @property
     def has_work(self) -> bool:
@@ -135,6 +137,14 @@ class Engine:
             _log.warning("rays are left out: %s", problem, extra={"station": batch.station.name})
         if self.pipeline.gps_s is not None:
             self.pipeline.add(replace(batch, rays=Rays.empty(), until_gps_s=self.pipeline.gps_s, problem=problem))
+
+    def steer(self, steering: Steering, clock: Clock) -> list[Alert | SatelliteCorrections]:
+        """Follow the operators' word. No epoch waits for a station that has been removed."""
+        self.steering, heard_gps_s = steering, self._closer.heard_gps_s
+        for name in [name for name in heard_gps_s if steering.is_removed(name)]:
+            del heard_gps_s[name]
+        with _guarded():
+            return self.pipeline.steer(steering, clock.now_gps_s())
 
     def look_at_clock(self, clock: Clock, wall_s: float, *, caught_up: bool) -> None:
         """Work out which epochs are due, unless the replay marks them."""

@@ -14,9 +14,11 @@ from ionocast.gnss.biases import CodeBiases, DatedBiases
 from ionocast.gnss.markers import Markers
 from ionocast.gnss.time import to_iso
 from ionocast.store import (
+    REPLAY_LEASE,
     STREAM_START,
     Clock,
     Position,
+    Source,
     Store,
 )
 from ionocast_workers.estimator import priors
@@ -28,7 +30,16 @@ _DISK_S = 5.0  # how long a cold start waits for what the daily files know
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+async def go_live_if_configured(config: Config, store: Store) -> None:
+    """A replay leaves its clock behind, which must not hold for a service that now has real stations."""
+    if not config.ingest.streams or (await store.clock.read()).source == Source.LIVE:
+        return
+    if not await store.leases.holders([REPLAY_LEASE]):
+        _log.info("stations are configured and no replay is running: dropping the last replay's history")
+        await store.start_over(Clock())
+
+
+@dataclass
 class EngineStarter:
     """Makes engines for one worker."""
 

@@ -33,6 +33,7 @@ from ionocast_workers.estimator.numbering import Numbering
 from ionocast_workers.estimator.publisher import Publisher
 from ionocast_workers.estimator.satellite_publisher import SatellitePublisher
 from ionocast_workers.estimator.starting import EngineStarter
+from ionocast_workers.estimator.steering import SteeringReader
 from ionocast_workers.running import StoreRetry, pause
 
 _READ_COUNT = 1000
@@ -55,6 +56,7 @@ class EstimatorParts:
     counters: Counter[str]
     gauges: dict[str, float]
     sbas: SbasSettings
+    steering: SteeringReader
 
 
 async def numbering_for(store: Store, engine: Engine) -> Numbering:
@@ -114,6 +116,7 @@ class Term:
             )
             self._frames.clock = head.clock
             try:
+                await self._steer()
                 self._engine.take_interim(interim, head.clock)
                 await self._work_through(deliveries)
             except AfreshError as cause:
@@ -137,6 +140,18 @@ class Term:
             if shares := await self._store.orbits.load():
                 self._engine.pipeline.use_orbits(await asyncio.to_thread(Orbits.merge, shares))
             self._orbit_version = version
+
+    async def _steer(self) -> None:
+        """Before any rays are worked on, so that no product is made without the operators' word."""
+        engine, started_s = self._engine, time.monotonic()
+        engine.pipeline.use_markers(self._parts.starter.markers)
+        steering = await self._patiently(partial(self._parts.steering.read, self._clock))
+        if steering != engine.steering:
+            products = await asyncio.to_thread(engine.steer, steering, self._clock)
+            for corrections in (one for one in products if isinstance(one, SatelliteCorrections)):
+                await self._publish_satellites(corrections)
+            if alerts := [one for one in products if isinstance(one, Alert)]:
+                await self._publish(alerts, await asyncio.to_thread(engine.checkpoint), started_s, is_watched=False)
 
     async def _start_afresh(self) -> None:
         engine = await self._parts.starter.cold(self._clock, self._engine.position)

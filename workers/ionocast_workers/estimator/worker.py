@@ -4,9 +4,11 @@ import asyncio
 import logging
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from ionocast.config.loader import Config
+from ionocast.control.reloading import Apply, Reloader
 from ionocast.files.markers import read_markers
 from ionocast.files.reading import read_biases
 from ionocast.formats.sbas.broadcast import mask_problem
@@ -15,12 +17,9 @@ from ionocast.gnss.box import Bbox
 from ionocast.sbas.points import select_points
 from ionocast.store import (
     ESTIMATOR_LEASE,
-    REPLAY_LEASE,
-    Clock,
     Heartbeat,
     Lease,
     LeaseLostError,
-    Source,
     Store,
     StoreError,
     open_store,
@@ -30,7 +29,8 @@ from ionocast_workers.estimator.archive import Archive
 from ionocast_workers.estimator.archiving import Archiving
 from ionocast_workers.estimator.publisher import Publisher
 from ionocast_workers.estimator.satellite_publisher import SatellitePublisher
-from ionocast_workers.estimator.starting import EngineStarter
+from ionocast_workers.estimator.starting import EngineStarter, go_live_if_configured
+from ionocast_workers.estimator.steering import SteeringReader
 from ionocast_workers.estimator.term import EstimatorParts, Term, numbering_for
 from ionocast_workers.membership import join_network, station_list
 from ionocast_workers.pulse import since_step_s
@@ -51,14 +51,14 @@ _COUNTERS = (
 _log = logging.getLogger(__name__)
 
 
-async def run_estimator(config: Config, stop: asyncio.Event) -> None:
+async def run_estimator(config: Config, stop: asyncio.Event, reloader: Reloader | None = None) -> None:
     """Run until `stop` is set."""
     configured = read_biases(*config.estimator.biases) if config.estimator.biases else CodeBiases.empty()
     if (box := config.pipeline.area) and (problem := mask_problem(select_points(Bbox(*box).contains)[0])):
         _log.warning("%s", problem)
     async with open_store(config.store) as store:
         with suppress(StoreError):  # only raised when Redis is away and the worker has been told to stop
-            await EstimatorWorker(config, store, stop, configured).run()
+            await EstimatorWorker(config, store, stop, configured).run(reloader)
 
 
 class EstimatorWorker:
@@ -78,17 +78,22 @@ class EstimatorWorker:
             config, store, configured_biases, self._counters, read_markers(config.estimator.stations)
         )
         helpers = starter, Publisher(store, self._counters, self._gauges), self._archiving
-        self._parts = EstimatorParts(store, stop, self._patiently, *helpers, self._counters, self._gauges, config.sbas)
+        figures, steering = (self._counters, self._gauges), SteeringReader(store, config.pipeline.monitors)
+        self._parts = EstimatorParts(store, stop, self._patiently, *helpers, *figures, config.sbas, steering)
 
-    async def run(self) -> None:
+    async def run(self, reloader: Reloader | None = None) -> None:
         """Serve one term after another."""
         chores = [asyncio.create_task(chore) for chore in (self._keep_alive(), self._archiving.keep_files(self._ended))]
+        if reloader:
+            chores.append(
+                asyncio.create_task(reloader.follow(self._store, self._name, self._prepare, self._stop.is_set))
+            )
         for chore in chores:
             chore.add_done_callback(lambda _: self._stop.set())  # one that fails must not go unnoticed
         try:
             await self._patiently(self._store.trim_history)
             await join_network(self._store, self._stop, self._heartbeat())
-            await self._patiently(self._go_live_if_configured)
+            await self._patiently(partial(go_live_if_configured, self._config, self._store))
             while lease := await self._stand_by():
                 try:
                     await self._serve_term(lease)
@@ -103,14 +108,15 @@ class EstimatorWorker:
             await asyncio.gather(*chores)
             await self._store.workers.leave(self._name)
 
-    async def _go_live_if_configured(self) -> None:
-        """A replay leaves its clock behind, which must not hold for a service that now has real stations."""
-        store = self._store
-        if not self._config.ingest.streams or (await store.clock.read()).source == Source.LIVE:
-            return
-        if not await store.leases.holders([REPLAY_LEASE]):
-            _log.info("stations are configured and no replay is running: dropping the last replay's history")
-            await store.start_over(Clock())
+    def _prepare(self, config: Config) -> Apply:
+        markers = read_markers(config.estimator.stations)
+
+        async def apply() -> None:
+            self._parts.starter.markers, self._parts.steering.monitors = markers, config.pipeline.monitors
+            self._station_list = replace(station_list(config), since_unix_s=self._station_list.since_unix_s)
+            await self._store.workers.beat(self._heartbeat())
+
+        return apply
 
     async def _stand_by(self) -> Lease | None:
         acquire = partial(self._store.leases.acquire, [ESTIMATOR_LEASE], self._name, self._config.estimator.lease_s)

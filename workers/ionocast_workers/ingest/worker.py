@@ -5,10 +5,13 @@ import logging
 from collections import Counter, deque
 from collections.abc import AsyncGenerator, Collection, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
 from urllib.parse import urlsplit
 
 from ionocast.config.ingest import DEFAULT_PORTS, StationSettings
 from ionocast.config.loader import Config
+from ionocast.control.reloading import Apply, Reloader
 from ionocast.errors import InputError, StoredDataError
 from ionocast.packing import unpack
 from ionocast.store import Clock, Heartbeat, Store, StoreError, open_store
@@ -16,6 +19,7 @@ from ionocast.tec.rays import StationRays
 from ionocast_workers.ingest.client import keep_receiving, receive, tls_context
 from ionocast_workers.ingest.ephemerides import CommonOrbits
 from ionocast_workers.ingest.gate import CasterGate
+from ionocast_workers.ingest.pushed import PushedStations
 from ionocast_workers.ingest.sharing import ROLE, Share
 from ionocast_workers.ingest.station import LONGEST_BATCH_S, Handover, StationStream
 from ionocast_workers.membership import join_network, station_list
@@ -28,17 +32,22 @@ _UNSENT_EPOCHS = 40  # kept while Redis is away
 _log = logging.getLogger(__name__)
 
 
-async def run_ingest(config: Config, stop: asyncio.Event) -> None:
+async def run_ingest(config: Config, stop: asyncio.Event, reloader: Reloader | None = None) -> None:
     """Read this worker's share of the stations until `stop` is set."""
-    for stream in config.ingest.streams:
-        try:  # what is missing is named at the start
+    _check_logins(config)
+    async with open_store(config.store) as store:
+        await IngestWorker(config, store, stop).run(reloader)
+
+
+def _check_logins(config: Config) -> None:
+    """What is missing is named at the start, not at a station's first connection."""
+    for stream in (one for one in config.ingest.streams if not one.push):
+        try:
             stream.password()
             if stream.ca_file:
                 tls_context(stream.ca_file)
         except InputError as error:
             raise InputError(f"station {stream.name}: {error}") from None
-    async with open_store(config.store) as store:
-        await IngestWorker(config, store, stop).run()
 
 
 class IngestWorker:
@@ -57,17 +66,39 @@ class IngestWorker:
         self._unsent: deque[StationRays] = deque(maxlen=_UNSENT_EPOCHS * len(self._configured))
         self._unsaved: dict[str, bytes] = {}
         self._working = asyncio.Lock()  # one pass over the streams at a time
+        self._sharing = asyncio.Lock()
+        self._pushed = PushedStations(store, config.ingest.silence_s)
         self._counters: Counter[str] = Counter()
         self._station_list = station_list(config)
 
-    async def run(self) -> None:
+    async def run(self, reloader: Reloader | None = None) -> None:
         """Until stopped; then send what is left and hand the stations on."""
         with suppress(StoreError):  # raised only once stopping
             await join_network(self._store, self._stop, self._heartbeat())
             await self._patiently(lambda: self._store.stations.keep_only(self._configured))
-            await asyncio.gather(self._work_on(), self._share_on())
+            loops = [self._work_on(), self._share_on(), self._pushed.follow(self._stop)]
+            if reloader:
+                loops.append(reloader.follow(self._store, self._share.worker, self._prepare, self._stop.is_set))
+            await asyncio.gather(*loops)
             await self._hand_on(set(self._streams))
             await self._share.leave()
+
+    def _prepare(self, config: Config) -> Apply:
+        _check_logins(config)
+        return partial(self._use_stations, config)
+
+    async def _use_stations(self, config: Config) -> None:
+        """A station whose settings are unchanged keeps its connection, and one that is changed keeps its arcs."""
+        wanted = {stream.name: stream for stream in config.ingest.streams}
+        async with self._sharing:
+            self._drop(self._streams.keys() - wanted.keys())
+            await self._hand_on({name for name, stream in self._streams.items() if stream.settings != wanted[name]})
+            async with self._working:
+                self._unsent = deque(self._unsent, _UNSENT_EPOCHS * len(wanted))
+            self._configured, self._share.listed = wanted, list(wanted)
+            self._station_list = replace(station_list(config), since_unix_s=self._station_list.since_unix_s)
+            await self._store.stations.keep_only(wanted)
+        await self._share_once()
 
     async def _work_on(self) -> None:
         while not await pause(self._stop, _TICK_S):
@@ -145,6 +176,10 @@ class IngestWorker:
         return Heartbeat(self._share.worker, ROLE, dict(self._counters), gauges, stations=self._station_list)
 
     async def _share_once(self) -> None:
+        async with self._sharing:
+            await self._take_share()
+
+    async def _take_share(self) -> None:
         worker = self._share.worker
         await self._store.workers.beat(self._heartbeat(), self._settings.lease_s)
         await self._share.balance(self._hand_on)
@@ -162,6 +197,9 @@ class IngestWorker:
         with suppress(StoredDataError):  # its arcs then begin anew
             handover = unpack(Handover, state) if state else None
         self._streams[name] = stream = StationStream(source, settings.channels, handover, settings.leap_seconds)
+        if source.push:
+            self._connections[name] = asyncio.create_task(self._pushed.receive(stream))
+            return
 
         def gga() -> bytes:
             return stream.gga(self._clock.now_gps_s())

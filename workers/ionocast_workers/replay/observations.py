@@ -56,7 +56,7 @@ async def replay_observations(
             shared = orbits
         if gps_s == first_gps_s:
             await pace.unless_stopped(mounts.wait_for_clients())
-        await pace.wait_for_estimator(gps_s - _LEAD_S)
+        await pace.wait_for_estimator(gps_s - (EPOCH_S if await pace.has_receivers() else _LEAD_S))
         await pace.reach(gps_s, hurry=gps_s <= first_gps_s + hurry_s)
         await pace.unless_stopped(mounts.send(epoch[1]))
         sent(gps_s)

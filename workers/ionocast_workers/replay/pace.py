@@ -61,6 +61,11 @@ class Pace:
         self._clock = self._clock.moved(gps_s, self._ahead_s)
         await self.patiently(partial(self.store.clock.set, self._clock))
 
+    async def has_receivers(self) -> bool:
+        """With any, the clock must stay close to the estimator, or the satellite corrections would come timed out."""
+        beats = await self.patiently(partial(self.store.workers.alive, "api"))
+        return any(beat.gauges.get("rovers") or beat.gauges.get("caster_clients") for beat in beats)
+
     async def unless_stopped(self, work: Awaitable[None]) -> None:
         """Wait for something that knows nothing of `stop`."""
         task, stopping = asyncio.ensure_future(work), asyncio.ensure_future(self._stop.wait())

@@ -69,18 +69,11 @@ class Request:
     @classmethod
     def parse(cls, head: bytes) -> Self:
         """Raises InputError, which never quotes the request, unless it is a GET."""
-        first, *lines = re.split(r"\r?\n", head.decode("latin-1").strip())
+        first, headers = head_lines(head)
         if not (asked := _REQUEST_LINE.fullmatch(first)):
-            raise InputError("This caster takes only requests of the form GET /MOUNT HTTP/1.1, and no uploads.")
-        headers = {name.strip().lower(): value.strip() for name, _, value in (line.partition(":") for line in lines)}
-        scheme, _, token = headers.get("authorization", "").partition(" ")
-        login = ""
-        if scheme.lower() == "basic":
-            with suppress(ValueError):
-                login = base64.b64decode(token).decode(errors="replace")
-        user, _, password = login.partition(":")
+            raise InputError("A request for a stream has the form GET /MOUNT HTTP/1.1.")
         is_version_2 = headers.get("ntrip-version", "").lower().startswith("ntrip/2")
-        return cls(unquote(asked[1]), 2 if is_version_2 else 1, user, password, last_gga(head))
+        return cls(unquote(asked[1]), 2 if is_version_2 else 1, *basic_login(headers), last_gga(head))
 
     def accept(self) -> bytes:
         """What goes before a stream. In version 2 the stream then travels in chunks."""
@@ -106,6 +99,23 @@ class Request:
         if self.version == 2:
             lines.append("Ntrip-Version: Ntrip/2.0")
         return "\r\n".join([*lines, *headers, "", ""]).encode()
+
+
+def head_lines(head: bytes) -> tuple[str, dict[str, str]]:
+    """A request's first line, and its headers by their names in lower case."""
+    first, *lines = re.split(r"\r?\n", head.decode("latin-1").strip())
+    return first, {name.strip().lower(): value.strip() for name, _, value in (line.partition(":") for line in lines)}
+
+
+def basic_login(headers: dict[str, str]) -> tuple[str, str]:
+    """User and password; both empty if there are none that can be read."""
+    scheme, _, token = headers.get("authorization", "").partition(" ")
+    login = ""
+    if scheme.lower() == "basic":
+        with suppress(ValueError):
+            login = base64.b64decode(token).decode(errors="replace")
+    user, _, password = login.partition(":")
+    return user, password
 
 
 def last_gga(data: bytes) -> bytes:

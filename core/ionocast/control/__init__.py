@@ -1,0 +1,1 @@
+"""What operators do to a running service: restrictions, and reloading the configuration."""
