@@ -17,6 +17,7 @@ from ionocast_service.dashboard.standalone import comparison_page, report_page
 from tests.support.browser import PATIENCE_MS, aside, chromium, find_chromium, watched_page
 from tests.support.needs import missing, run_ionocast
 from tests.support.operators import CLOSER, HOSTILE, expected, publish, troubled_update, write_run
+from tests.support.page_text import translations
 from tests.support.processes import running
 from tests.support.service import running_service
 from tests.support.simulated import simulated_epochs
@@ -80,11 +81,36 @@ def assert_names_are_text(page):
     assert page.locator("img").count() == 0
 
 
+def set_a_station_aside_and_take_it_back(page, demo):
+    expect(page.locator("#stations tbody tr")).to_have_count(10)
+    page.get_by_role("button", name="Show all 30").first.click()
+    row = page.locator("#stations tbody tr", has_text="SBEL")
+    row.get_by_role("button", name="Set aside").click()
+    page.get_by_label("Reason").fill(HOSTILE)
+    page.locator("#action-submit").click()
+    expect(row).to_contain_text(f"set asideset aside by an operator: {HOSTILE}")
+    expect(page.locator("#restrictions")).to_contain_text(f"SBEL{HOSTILE}")
+    expect(page.locator("#events [data-kind=restriction_began]")).to_contain_text("SBEL is set aside")
+    expect(figure(page, "stations")).to_have_text("29 of 30")
+    # The map is drawn from the estimator's own updates
+    page.wait_for_function(f"() => ({TRACE})('stations')?.text.includes('SBEL: set aside')")
+    assert all("SBEL" not in one["seen_by"] for one in demo.get("/v1/sky").json()["satellites"])
+    page.locator("#restrictions").get_by_role("button", name="Take back").click()
+    page.locator("#action-submit").click()
+    expect(row).to_contain_text("✓ ok")
+    assert page.locator("img").count() == 0
+
+
 def test_the_demo_is_followed_until_it_stops(browser):
     with running("demo", "--port", 0, "--speed", 120) as demo:
         demo.wait_for_status("/healthz")
         with watched_page(browser, demo.url) as page:
             expect(page.locator("#source-banner")).to_contain_text("Simulated data")
+            expect(page.locator("#layer-title")).to_have_text("APV-I availability")
+            expect(page.locator("#map .annotation-text").first).to_be_visible()
+            expect(page.locator("#connection")).to_contain_text(demo.wait_for_output(r"ntrip://[\d.]+:(\d+)")[1])
+            page.get_by_label("vTEC", exact=True).check()
+            expect(page.locator("#map .colorbar")).to_contain_text("TECU")
             painted = page.locator("#map .heatmaplayer image").last
             before, sequence = (
                 painted.get_attribute("href"),
@@ -100,6 +126,8 @@ def test_the_demo_is_followed_until_it_stops(browser):
             expect(page.locator("#alert-notice")).to_contain_text("Alert at", timeout=5 * PATIENCE_MS)
             expect(page.locator("#events [data-kind=alert]").first).to_be_visible()
             expect(page.locator("#stale-banner")).to_be_hidden()
+            expect(page.locator("#positions tbody")).to_contain_text(re.compile(r"MON1with\d\.\d\d mwithout\d"))
+            set_a_station_aside_and_take_it_back(page, demo)
             assert page.errors == []
 
             demo.stop()
@@ -117,7 +145,7 @@ def test_figures_names_and_controls(service, browser):
         assert_names_are_text(page)
         expect(figure(page, "stations")).to_have_text("4 of 6")
         expect(figure(page, "monitored")).to_have_text("92 %")
-        page.get_by_label("24 hours").check()
+        page.get_by_role("radio", name="24 hours").check()
         page.locator("#station").select_option(HOSTILE)
         assert_figures(page, expected(UPDATES, HOSTILE))
 
@@ -185,6 +213,44 @@ def test_from_no_grid_through_an_alert_to_stale_and_back(service, browser):
         show(service, make_update(4))
         expect(page.locator("#stale-banner")).to_be_hidden()
         expect(page.locator("#map")).to_have_attribute("data-grid", "4.0")
+        expect(figure(page, "alerts")).to_have_text("0")
+        expect(page.locator("#alert-notice")).to_contain_text("now closed")
+
+
+def test_the_page_speaks_the_browser_s_language_and_fits_a_phone(service, browser):
+    update = make_update()
+    far = replace(update.stations[0], residual_rms_tecu=20.9)
+    update = replace(update, stations=[far, *update.stations[1:]])
+    show(service, update, make_alert(update.grid, reason="BRAZ sees a disturbance of 2.0 m toward G05"))
+    for locale, column, verdict, alert in (
+        ("es-AR", 1, "Con problemas: 1 de", "BRAZ ve una"),
+        ("pt-BR", 2, "Com problemas: 1 de", "BRAZ vê uma"),
+    ):
+        with watched_page(browser, service.page_url, 390, 844, locale=locale) as page:
+            expect(page.locator("#stations-note")).to_contain_text(verdict)
+            expect(page.locator("#stations tbody tr").first).to_contain_text("20,90")
+            expect(page.locator("#events")).to_contain_text(alert)
+            expect(page.locator("#map .colorbar")).to_be_visible()
+            expect(page.locator("#translated")).to_contain_text("modelo")
+            shown = page.locator("body").inner_text()
+            assert not [
+                row[0]
+                for row in translations("page_text.js")
+                if " " in row[0] and row[0] != row[column] and row[0] in shown
+            ]
+            assert page.evaluate("document.documentElement.scrollWidth") <= 390
+            page.locator("#language").select_option("en")
+            expect(page.locator("#stations-note")).to_contain_text("Not in order: 1 of")
+            assert page.errors == []
+
+
+def test_a_page_of_another_site_cannot_act_even_with_the_key(service, browser):
+    address = f"{service.url}/v1/restrictions?key=operator-key-0123456789"
+    body = '{"kind": "satellite", "subject": "G05", "reason": "forged"}'
+    forge = "([address, body]) => fetch(address, {method: 'POST', body, headers: {'Content-Type': 'application/json'}})"
+    with watched_page(browser, service.url.replace("127.0.0.1", "localhost") + "/docs") as page:
+        assert page.evaluate(f"{forge}.then(reply => reply.status)", [address, body]) == 403
+    assert service.http.get("/v1/restrictions").json()["restrictions"] == []
 
 
 def test_the_report_needs_nothing_but_itself(tmp_path, browser):
@@ -210,6 +276,7 @@ def test_unusual_reports_and_a_comparison(tmp_path, browser):
         write_run(tmp_path, updates)
         (tmp_path / "page.html").write_text(report_page(tmp_path), encoding="utf-8")
         with watched_page(browser, (tmp_path / "page.html").as_uri()) as page:
+            page.get_by_label("vTEC", exact=True).check()
             expect(page.locator("#map")).to_contain_text("°" if updates else "The run made no grid.")
             assert not updates or pixels(page) == cells
             assert not cells or "180°" in page.locator("#map .xtick").all_text_contents()

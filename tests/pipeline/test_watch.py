@@ -142,6 +142,7 @@ CHANGES = {
     "monitors": ("S11X",),
     "elevation_mask_deg": 25,
     "orbit_clock_sigma_m": 3,
+    "bound_scale": 2,
     "degree": 5,
     "order": 1,
     "shell_heights_km": (450,),

@@ -96,16 +96,15 @@ def test_replay_offers_ntrip_mounts_that_the_service_takes(tmp_path, inputs):
     stations = sorted(inputs[0].iterdir())[3:]
     replay = "replay", *stations, *inputs[1:], "--until", "2020-10-29T01:00:00", "--speed", 0
     environment = QUICK | {"IONOCAST_ESTIMATOR__LATENESS_S": "2"}
-    with RedisServer(tmp_path) as server:
-        environment["IONOCAST_REDIS_URL"] = server.url
-        with running(*replay, "--caster-port", 0, env=environment) as feed:
-            (tmp_path / "mounts.toml").write_text(feed.wait_for_output(r"(?s)\[\[ingest.*# Waiting")[0])
-            with running("serve", "--config", "mounts.toml", "--port", 0, cwd=tmp_path, env=environment):
-                assert feed.process.wait(300) == 0, feed.output
-                over_ntrip = server.run(lambda store: store.journal.latest()).grid
-        with running("serve", "--port", 0, cwd=tmp_path, env=environment):
-            run_ionocast(*replay, env=environment)
-            direct = server.run(lambda store: store.journal.at(over_ntrip.gps_s)).grid
+    # Nothing is running yet, not even a Redis
+    with running(*replay, "--caster-port", 0, cwd=tmp_path, env=environment) as feed:
+        (tmp_path / "mounts.toml").write_text(feed.wait_for_output(r"(?s)\[\[ingest.*# Waiting")[0])
+        with running("serve", "--config", "mounts.toml", "--port", 0, cwd=tmp_path, env=environment):
+            assert feed.process.wait(300) == 0, feed.output
+            over_ntrip = in_store(tmp_path, lambda store: store.journal.latest()).grid
+    with running("serve", "--port", 0, cwd=tmp_path, env=environment):
+        run_ionocast(*replay, cwd=tmp_path, env=environment)
+        direct = in_store(tmp_path, lambda store: store.journal.at(over_ntrip.gps_s)).grid
     assert direct.usable.any() and np.mean(direct.usable == over_ntrip.usable) > 0.95
     assert np.nanmean(abs(direct.delay_m - over_ntrip.delay_m)) < 0.1
 
@@ -145,3 +144,19 @@ def test_a_role_that_cannot_start_stops_the_service(tmp_path):
     (tmp_path / "ionocast.toml").write_text("[estimator]\nbiases = ['absent.bia']\n")
     result = run_ionocast("serve", "-c", "ionocast.toml", "--port", 0, check=False, cwd=tmp_path, env=ENVIRONMENT)
     assert result.returncode == 1 and "absent.bia" in result.stderr and "could not start" in result.stderr
+
+
+def test_rehearsing_is_one_step_and_leaves_nothing_behind(tmp_path, inputs):
+    (tmp_path / "real.toml").write_text("[pipeline.model]\ndegree = 4\n[service]\napi_keys = ['a-real-key']\n")
+    options = "--config", "real.toml", "--monitor", "boav", "--speed", 0, "--port", 0, "--until", "2020-10-29T00:20:00"
+    environment = ENVIRONMENT | {"TMPDIR": str(tmp_path), "IONOCAST_REDIS_URL": f"unix://{tmp_path}/absent.sock"}
+    with running("rehearse", *inputs, *options, cwd=tmp_path, env=environment) as rehearsal:
+        rehearsal.wait_for_output("Ready: open(?s:.*)The files end at 2020-10-29T00:20:00")
+        stations = rehearsal.get("/v1/stations").json()
+        assert (stations["source"], [one["name"] for one in stations["stations"] if one["monitor"]]) == (
+            "replayed",
+            ["BOAV"],
+        )
+        assert all(one["link"] for one in stations["stations"]) and rehearsal.get("/v1/model").json()["degree"] == 4
+        assert rehearsal.stop(signal.SIGHUP) == 0
+    assert [path.name for path in tmp_path.iterdir()] == ["real.toml"]

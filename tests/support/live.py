@@ -54,11 +54,12 @@ class LiveNetwork:
         listening = self._caster.listening("127.0.0.1", 0)
         port, self.caster_port = self._call(listening.__aenter__()), free_port()
         stack.callback(lambda: self._call(listening.__aexit__(None, None, None)))
+        self.url, self._sent_gps_s = f"ntrip://127.0.0.1:{port}", START_S
         self.redis.set_clock(START_S)
         # As a replay does, or an estimator that has stations would go to the wall clock
         self.redis.run(lambda store: store.leases.acquire([REPLAY_LEASE], "test", 3600))
         self.config.write_text(
-            f"[[ingest.casters]]\nname = 'c'\nurl = 'ntrip://127.0.0.1:{port}'\nmounts = {list(encoders)}\n"
+            f"[[ingest.casters]]\nname = 'c'\nurl = '{self.url}'\nmounts = {list(encoders)}\n"
             f"[ingest]\nsilence_s = 600\n[service]\ncaster_port = {self.caster_port}\n"
         )
 
@@ -71,31 +72,45 @@ class LiveNetwork:
                 epochs.setdefault(gps_s, {})[name] = encoders[name].encode(observed[observed.gps_s == gps_s])
         return dict(sorted(epochs.items()))
 
+    def recorded(self, after_s, until_s):
+        """The same for any other time, every 30 s."""
+        self.generator.interval_s = 30.0
+        return self._encoded(
+            {one.name: StationEncoder(one) for one in self.generator.stations}, after_s + 1, until_s + 1
+        )
+
     def _call(self, work):
         return asyncio.run_coroutine_threadsafe(work, self._loop).result(300)
 
-    def start(self, role, **variables):
+    def start(self, role, *arguments, **variables):
         """`serve`, or one role."""
         port = ("--port", 0) * (role in ("serve", "api"))
         return self._stack.enter_context(
-            running(role, "--config", self.config, *port, env=self.redis.environment | variables)
+            running(role, "--config", self.config, *port, *arguments, env=self.redis.environment | variables)
         )
 
-    def warm_up(self):
-        """Send the 30 s epochs as fast as the service takes them."""
-        self._call(self._caster.wait_for_listeners(self._caster.mounts))
+    def warm_up(self, until_s=np.inf, names=None):
+        """Send the next 30 s epochs as fast as the service takes them. `names` are those that it reads, if not all."""
+        names = names or list(self._caster.mounts)
+        wait_for(lambda: all(map(self._caster.listeners, names)), 120)
         self.redis.run(lambda store: store.orbits.share("test", self.generator.orbits(START_S, LIVE_S + 3600)))
-        for gps_s, pieces in self.warm_up_epochs.items():
+        for gps_s in (one for one in self.warm_up_epochs if self._sent_gps_s < one <= until_s):
             self.redis.set_clock(gps_s)
-            self._call(self._send(pieces))
-            wait_for(lambda until_s=gps_s: self._has_reached(until_s), 120)
+            self._call(self._send(self.warm_up_epochs[gps_s]))
+            wait_for(lambda until_s=gps_s: self._has_reached(until_s, len(names)), 120)
+            self._sent_gps_s = gps_s
 
-    def _has_reached(self, gps_s):
+    def _has_reached(self, gps_s, stations):
         if gps_s % 300 == 0:
             progress = self.redis.run(lambda store: store.checkpoints.progress())
             return progress and progress.closed_gps_s >= gps_s
         newest = self.redis.run(lambda store: store.rays.newest()).values()
-        return sum(batch.until_gps_s >= gps_s for batch in newest) == len(self._caster.mounts)
+        return sum(batch.until_gps_s >= gps_s for batch in newest) == stations
+
+    def keep_greeting(self, name, until):
+        """Send a station's description again and again, as a receiver does, until a condition holds."""
+        (station,) = (one for one in self.generator.stations if one.name == name)
+        wait_for(lambda: self._call(self._send({name: StationEncoder(station).description()})) or until())
 
     def go(self):
         """Send each second at its time, in the background."""
@@ -131,9 +146,9 @@ def live_network(folder, *arguments, **options):
 class Subscriber:
     """Keeps every message of /v1/stream with the second at which it came."""
 
-    def __init__(self, url, now_s):
+    def __init__(self, url, now_s, query=""):
         self.messages, self._now_s = [], now_s
-        self._socket = connect(url.replace("http", "ws") + "/v1/stream", max_size=None, proxy=None).__enter__()
+        self._socket = connect(url.replace("http", "ws") + "/v1/stream" + query, max_size=None, proxy=None).__enter__()
         threading.Thread(target=self._listen, daemon=True).start()
 
     def _listen(self):

@@ -31,9 +31,16 @@ def command(
     from ionocast_service.dashboard.standalone import validation_page
 
     out.mkdir(parents=True, exist_ok=True)  # now, not after minutes of work
-    given = {"stations": stations, "biases": biases}
     result = validate(
-        observations, orbits, folds=folds, until=until, date=date, config=config, progress=timed_steps, **given
+        observations,
+        orbits,
+        stations=stations,
+        biases=biases,
+        folds=folds,
+        until=until,
+        date=date,
+        config=config,
+        progress=timed_steps,
     )
     page, figures = validation_page(result.figures).encode(), orjson.dumps(result.figures) + b"\n"
     write_whole({out / "validation.html": page, out / "validation.json": figures})

@@ -14,6 +14,7 @@ from ionocast.errors import InputError
 from ionocast.files.account import Account
 from ionocast.files.opening import AnyPath, AnyPaths
 from ionocast.files.reading import read_biases
+from ionocast.files.recordings import StationFiles
 from ionocast.gnss.biases import CodeBiases
 from ionocast.jobs.arguments import AnyDay, AnyOrbits, AnyTime, as_gps_s, monitors_among
 from ionocast.jobs.network import RecordedNetwork, account_of, open_network
@@ -88,7 +89,8 @@ def validate(
     priors = read_biases(paths) if (paths := biases or loaded.estimator.biases) else None
     runs = _Runs(network, settings, spread_folds(references, folds), priors, until_gps_s, progress)
 
-    figures, account = runs.with_scale(settings.bound_scale)
+    figures, files = runs.with_scale(settings.bound_scale)
+    account = account_of(files)
     is_short = figures["verdict"] in (Verdict.THIN, Verdict.FAILS)
     advice = runs.wide_enough(settings.bound_scale, figures["least"]["margin"]) if is_short else None
     head = {"format_version": FORMAT_VERSION, "settings": settings.model_dump(mode="json"), "folds": runs.folds}
@@ -104,14 +106,14 @@ class _Runs:
     until_gps_s: float | None
     progress: Callable[[Iterable[Step]], Iterable[Step]]
 
-    def with_scale(self, bound_scale: float) -> tuple[Json, Account]:
+    def with_scale(self, bound_scale: float) -> tuple[Json, list[StationFiles]]:
         network, settings = self.network, self.settings.model_copy(update={"bound_scale": bound_scale})
         files = copy.deepcopy(network.stations, {id(network.orbits): network.orbits})  # reading uses them up
         run = FoldedRun(settings, self.folds, network.orbits, network.markers, self.priors)
         run.take(self.progress(station_steps(files, network.orbits, self.until_gps_s)))
         figures = run.describe()
         least = _least_margin(figures["outlets"])
-        return {"verdict": _verdict(least), "least": least} | figures, account_of(files)
+        return {"verdict": _verdict(least), "least": least} | figures, files
 
     def wide_enough(self, bound_scale: float, margin: float) -> Json:
         """Alerts make up for part of a narrow bound, so a scale is tried, not only worked out."""

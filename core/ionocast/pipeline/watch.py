@@ -62,7 +62,7 @@ class GridWatch:
             members = [member for member in members if member.number in state.witnesses.station]
         if not points.any():
             return None
-        names = ", ".join(member.name for member in members[:_NAMED_STATIONS])
+        names = ", ".join(sorted(member.name for member in members)[:_NAMED_STATIONS])
         more = f" and {len(members) - _NAMED_STATIONS} more" if len(members) > _NAMED_STATIONS else ""
         cause = "no rays come from" if all(member.feeds for member in members) else "no rays are used from"
         return self._alert(state.grid, withdrawn(state.grid, points), gps_s, f"{cause} {names}{more}")

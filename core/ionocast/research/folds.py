@@ -97,16 +97,17 @@ class FoldedRun:
                     self._score(fold, update)
                     if fold is self._folds[0]:
                         self._whole = [*self._whole[:1], update]
-                        self._siting.add(update, np.unique(np.concatenate([one.rays.sat for one in step[1]] or [[0]])))
+                        self._siting.add(update, np.unique(np.concatenate([one.rays.sat for one in step[1]])))
 
     def _score(self, fold: _Fold, update: Update) -> None:
         for outlet, scores in (("grid", update.scores), ("slant", update.slant_scores)):
             if scores and len(rays := scores.residuals[np.isin(scores.residuals.station, fold.scored)]):
-                groups = {"station": np.searchsorted(self._names, rays.station)}
-                groups |= {name: BINS[name].of(values) for name, values in self._geometry(rays, fold).items()}
+                groups = {name: BINS[name].of(values) for name, values in self._geometry(rays, fold).items()}
+                groups["station"] = np.searchsorted(self._names, rays.station)
                 self._tallies[outlet].add(rays.error_m / rays.obliquity, rays.sigma_uire_m / rays.obliquity, groups)
         if fixes := update.position_scores:
-            positions, ranges = (one[np.isin(one.station, fold.scored)] for one in (fixes.positions, fixes.ranges))
+            positions = fixes.positions[np.isin(fixes.positions.station, fold.scored)]
+            ranges = fixes.ranges[np.isin(fixes.ranges.station, fold.scored)]
             self._positions.add(PositionScores(positions, ranges))
             self._ranges.add(ranges.error_m, ranges.sigma_m, {"station": np.searchsorted(self._names, ranges.station)})
         fold.pierce_points = update.pierce_points

@@ -64,7 +64,7 @@ class Siting:
             for moment in moments:
                 weight = _land_share(moment.lat_deg, moment.lon_deg)
                 gain_m += _gains_m(moment, lat_deg, lon_deg, curve) @ weight
-                total_m += moment.give_m @ weight
+                total_m += float(moment.give_m @ weight)
         order = np.argsort(-gain_m, kind="stable")
         columns = {"lat_deg": lat_deg, "lon_deg": lon_deg, "gain": (gain_m / total_m).round(4)}
         return {"step_deg": STEP_DEG, "sites": {name: column[order].tolist() for name, column in columns.items()}}
@@ -74,8 +74,8 @@ def _sites_deg(moment: _Moment) -> FloatArray:
     """The middles of the quarters of each grid point's cell that lie on land. A grid all at sea keeps them all."""
     offsets = np.array([(north, east) for north in (-1, 1) for east in (-1, 1)]) * STEP_DEG / 2
     lat_deg, lon_deg = (np.column_stack([moment.lat_deg, moment.lon_deg])[:, None] + offsets).reshape(-1, 2).T
-    land = is_land(lat_deg, lon_deg := wrap_deg(lon_deg))
-    return np.array([lat_deg, lon_deg])[:, land | ~land.any()]
+    land = is_land(lat_deg, wrap_deg(lon_deg))
+    return np.array([lat_deg, wrap_deg(lon_deg)])[:, land | ~land.any()]
 
 
 def _land_share(lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:

@@ -116,18 +116,27 @@ class PositionsReply(Reply):
     monitors: list[MonitorFixes]
 
 
-class Watchers(Reply):
-    """The reference stations whose newest rays include a satellite."""
+class SkySatellite(Reply):
+    """One satellite in brief. Figures are null unless its status is ok."""
 
     satellite: str
-    stations: list[str]
+    status: StatusWord
+    reason: str
+    orbit_m: float | None = None
+    """The length of the correction."""
+    clock_m: float | None = None
+    bound_m: float | None = None
+    seen_by: list[str]
+    """The reference stations in use that had rays of it in the last five minutes."""
 
 
 class SkyReply(Reply):
-    """Who sees each satellite."""
+    """Every satellite that is corrected or seen."""
 
     source: Source
-    satellites: list[Watchers]
+    problem: str
+    """Why no satellite is corrected, if that is so."""
+    satellites: list[SkySatellite]
 
 
 class ReceiversReply(Reply):

@@ -1,7 +1,6 @@
 """Status, statistics, stations, events and maps, for operators."""
 
 import asyncio
-from collections import defaultdict
 from typing import Annotated, Literal
 
 import numpy as np
@@ -9,21 +8,19 @@ from fastapi import APIRouter, Query
 from starlette.responses import Response
 
 from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import satellite_name
 from ionocast.monitoring.availability import Availability
 from ionocast.monitoring.position_tally import PositionTally
 from ionocast.monitoring.scene import scene
 from ionocast.monitoring.statistics import Window, read_events, read_periods, read_positions
 from ionocast.monitoring.status import Reading, ServiceStatus
 from ionocast.monitoring.summary import Json, summarise
-from ionocast.products import PositionScores, StationState
+from ionocast.products import PositionScores
 from ionocast.satellites.corrections import SatelliteCorrections
-from ionocast.sbas.grid import GRID_TIMEOUT_S, UPDATE_INTERVAL_S
+from ionocast.sbas.grid import GRID_TIMEOUT_S
 from ionocast.store import Entry
 from ionocast_service.dashboard import replies
 from ionocast_service.dependencies import OPERATOR, NowGpsS, ServiceDep
 from ionocast_service.documents import to_json
-from ionocast_service.guards.access import Role
 from ionocast_service.parameters import AtQuery, Outlet
 from ionocast_service.refusals import Refusal
 from ionocast_service.service import Service
@@ -55,31 +52,6 @@ async def positions(now_gps_s: NowGpsS, service: ServiceDep, window: Literal["1h
         scores = await read_positions(service.store, now_gps_s - Window(window).span_s)
         await asyncio.to_thread(tally.add, PositionScores.join(scores))
     return _reply(service, {"window": window, "monitors": tally.describe()})
-
-
-@router.get("/v1/sky", summary="Which stations see each satellite")
-async def sky(now_gps_s: NowGpsS, service: ServiceDep) -> replies.SkyReply:
-    """Monitors, and stations that are silent or set aside, are left out."""
-    stations, seen = (await Reading.of(service.store)).stations(), defaultdict[int, list[str]](list)
-    feeding = [one.name for one in stations if not one.monitor and one.state != StationState.SET_ASIDE]
-    for name, batch in (await service.store.rays.newest(feeding)).items():
-        for sat in np.unique(batch.rays.sat[batch.rays.gps_s > now_gps_s - UPDATE_INTERVAL_S]).tolist():
-            seen[sat].append(name)
-    rows = [replies.Watchers(satellite=satellite_name(sat), stations=names) for sat, names in sorted(seen.items())]
-    return replies.SkyReply(source=service.grids.source, satellites=rows)
-
-
-@router.get("/v1/receivers", summary="The caster's port, and the connected rovers")
-async def receivers(_: NowGpsS, service: ServiceDep) -> replies.ReceiversReply:
-    """Places are rounded to a hundredth of a degree, and are not kept."""
-    beats = await service.store.workers.alive("api")
-    return replies.ReceiversReply(
-        source=service.grids.source,
-        caster_port=service.caster_port,
-        needs_login=service.keys.without_key < Role.USER,
-        total=int(sum(beat.gauges.get("rovers", 0) for beat in beats)),
-        rovers=[rover for beat in beats for rover in beat.rovers],
-    )
 
 
 @router.get("/v1/integrity", summary="Integrity statistics", response_model=replies.IntegrityReply)

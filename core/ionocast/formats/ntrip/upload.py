@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from ionocast.formats.ntrip.caster import basic_login, head_lines
 
-_SOURCE_LINE = re.compile(r"SOURCE +(.*?) +/?(\S+)(?: +HTTP/\d\.\d)? *")
+_SOURCE_LINE = re.compile(r"SOURCE (.{0,256}?) /?(\S+)(?: HTTP/\d\.\d)? *")
 _POST_LINE = re.compile(r"POST +(?:\w+://[^/ ]*)?/*([^ ?]*)\S*(?: +HTTP/\d\.\d)? *")
 
 
@@ -26,7 +26,7 @@ class Upload:
         """None for a request of any other kind."""
         first, headers = head_lines(head)
         if source := _SOURCE_LINE.fullmatch(first):
-            return cls(source[2], 1, "", source[1].encode("latin-1").decode(errors="replace"))
+            return cls(source[2], 1, "", source[1].strip(" ").encode("latin-1").decode(errors="replace"))
         if post := _POST_LINE.fullmatch(first):
             is_chunked = "chunked" in headers.get("transfer-encoding", "").lower()
             return cls(unquote(post[1]), 2, *basic_login(headers), is_chunked)

@@ -1,5 +1,7 @@
 // Talking to the service. Addresses are relative, so the page also works behind a proxy's path prefix.
 
+import { t, told } from "./language.js";
+
 const PATIENCE_MS = 15000;
 const RECONNECT_MS = 2000;
 const key = new URLSearchParams(location.search).get("key");
@@ -12,16 +14,21 @@ function address(path, query = {}) {
   return url;
 }
 
+export const get = (path, query) => send("GET", path, query);
+
 // Fails with a sentence for the user.
-export async function get(path, query) {
+export async function send(method, path, query, content) {
+  const json = content && { headers: { "Content-Type": "application/json" }, body: JSON.stringify(content) };
+  // The service goes by Origin, which the page's own policy of no referrer would blank
+  const options = { method, ...json, referrerPolicy: "origin", signal: AbortSignal.timeout(PATIENCE_MS) };
   let reply, body;
   try {
-    reply = await fetch(address(path, query), { signal: AbortSignal.timeout(PATIENCE_MS) });
+    reply = await fetch(address(path, query), options);
     body = await reply.json();
   } catch {
-    throw new Error("The service does not answer.");
+    throw new Error(t`The service does not answer.`);
   }
-  if (!reply.ok) throw new Error(body.detail);
+  if (!reply.ok) throw new Error(told(body.detail));
   return body;
 }
 

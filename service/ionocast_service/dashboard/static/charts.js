@@ -1,7 +1,7 @@
 // What all charts share: Plotly in the page's colours, redrawn when their width or the colour scheme changes.
 
 import { element } from "./dom.js";
-import { dateTime } from "./format.js";
+import { DECIMAL_MARK, dateTime } from "./format.js";
 
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
 const drawings = new Map();
@@ -47,12 +47,12 @@ export function axis(title, options) {
 
 export function timeAxis(fromGpsS, toGpsS, width) {
   const range = [Math.min(fromGpsS, toGpsS - 600), toGpsS + 0.02 * (toGpsS - fromGpsS)].map(dateTime);
-  const tickformat = toGpsS - fromGpsS > 2 * 86400 ? "%d %b<br>%H:%M" : "%H:%M";
+  const tickformat = toGpsS - fromGpsS > 2 * 86400 ? "%m-%d<br>%H:%M" : "%H:%M";
   return axis("", {
     type: "date",
     range,
     tickformat,
-    hoverformat: "%d %b %H:%M",
+    hoverformat: "%Y-%m-%d %H:%M",
     tickangle: 0,
     nticks: Math.floor(width / rem(5)),
     showgrid: false,
@@ -98,6 +98,7 @@ function themed(layout, width) {
     paper_bgcolor: colour("card"),
     plot_bgcolor: colour("card"),
     hoverlabel: { bgcolor: colour("card"), bordercolor: colour("soft"), font },
+    separators: DECIMAL_MARK === "." ? ".," : ",.",
     hovermode: "closest",
     dragmode: false,
     showlegend: false,

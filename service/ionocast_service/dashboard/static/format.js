@@ -1,18 +1,30 @@
 // Numbers, times and places as text.
 
+import { language, t } from "./language.js";
+
 const GPS_EPOCH_UNIX_S = 315964800;
 const MISSING = "–";
+export const DECIMAL_MARK = language === "en" ? "." : ",";
+const STATES = {
+  ok: t`ok`,
+  starting: t`starting`,
+  silent: t`silent`,
+  set_aside: t`set aside`,
+  unknown: t`unknown`,
+  not_monitored: t`not monitored`,
+  do_not_use: t`do not use`,
+};
 
 // A date whose UTC fields read as GPS time.
 const toDate = (gpsS) => new Date((gpsS + GPS_EPOCH_UNIX_S) * 1000);
 export const dateTime = (gpsS) => toDate(gpsS).toISOString().slice(0, 19).replace("T", " ");
-export const count = (value) => value?.toLocaleString("en") ?? MISSING;
-export const counted = (value, one, many = `${one}s`) => `${count(value)} ${value === 1 ? one : many}`;
+export const count = (value) => value?.toLocaleString(language) ?? MISSING;
 export const words = (name) => name.replaceAll("_", " ");
+export const stateName = (state) => STATES[state] ?? words(state);
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export function number(value, decimals, unit = "") {
-  return value == null ? MISSING : `${value.toFixed(decimals)} ${unit}`.trim();
+  return value == null ? MISSING : `${value.toFixed(decimals).replace(".", DECIMAL_MARK)} ${unit}`.trim();
 }
 
 // Rounding never hides a failure: only all is 100 %, and only none is 0 %.
@@ -34,5 +46,5 @@ export const latitude = (latDeg) => `${Math.abs(latDeg)}°${latDeg < 0 ? "S" : l
 
 export function longitude(lonDeg) {
   const wrapped = wrapDeg(lonDeg);
-  return `${Math.abs(wrapped)}°${wrapped % 180 === 0 ? "" : wrapped < 0 ? "W" : "E"}`;
+  return `${Math.abs(wrapped)}°${wrapped % 180 === 0 ? "" : wrapped < 0 ? t`W` : t`E`}`;
 }

@@ -2,14 +2,15 @@
 
 import { show } from "./charts.js";
 import { byId, element, tile } from "./dom.js";
-import { count, counted, dateTime, number, percent } from "./format.js";
+import { count, dateTime, number, percent } from "./format.js";
+import { t } from "./language.js";
 import { TRENDS, drawHistogram, drawTrend } from "./residuals.js";
 import { drawStanford, failedFixes, regionTable } from "./stanford.js";
 
 const SCORED_BY = {
-  monitors: "Scored at monitor stations, which never feed the grid.",
-  residuals: "No monitors: scored by the reference stations' residuals before each update, which is optimistic.",
-  both: "Scored partly at monitors, and partly by the reference stations' residuals before each update.",
+  monitors: t`Scored at monitor stations, which never feed the grid.`,
+  residuals: t`No monitors: scored by the reference stations' residuals before each update, which is optimistic.`,
+  both: t`Scored partly at monitors, and partly by the reference stations' residuals before each update.`,
 };
 
 const panels = new WeakMap();
@@ -39,12 +40,12 @@ function buildPanel(container) {
     trends: element("div", { class: "trends" }, ...TRENDS.map((trend) => figure([trend.title], chart()))),
   };
   const stanford = figure(
-    [element("b", {}, "Integrity plot (Stanford diagram)"), "Each position fix should lie above the diagonal."],
+    [element("b", {}, t`Integrity plot (Stanford diagram)`), t`Each position fix should lie above the diagonal.`],
     panel.stanford,
-    element("details", {}, element("summary", {}, "Fixes in each region"), panel.regions),
+    element("details", {}, element("summary", {}, t`Fixes in each region`), panel.regions),
   );
   const histogram = figure(
-    [element("b", {}, "Normalised residuals"), "The tails should stay under the curve, a unit Gaussian."],
+    [element("b", {}, t`Normalised residuals`), t`The tails should stay under the curve, a unit Gaussian.`],
     panel.histogram,
   );
   container.append(panel.note, panel.tiles, element("div", { class: "plots" }, stanford, histogram, panel.trends));
@@ -57,19 +58,19 @@ export function offerStations(names) {
   const chosen = select.value;
   const values = ["", ...new Set(chosen ? [...names, chosen] : names)];
   if (JSON.stringify(values) === JSON.stringify([...select.options].map((option) => option.value))) return;
-  select.replaceChildren(...values.map((value) => element("option", { value }, value || "all")));
+  select.replaceChildren(...values.map((value) => element("option", { value }, value || t`all`)));
   select.value = chosen;
 }
 
 function provenance({ scored_by, from_gps_s, to_gps_s, orbit_clock_sigma_m, orbit_clock }) {
   const bound =
     orbit_clock === "estimated"
-      ? "Protection levels use each satellite's own bound."
-      : `Protection levels assume an orbit and clock sigma of ${orbit_clock_sigma_m} m.`;
+      ? t`Protection levels use each satellite's own bound.`
+      : t`Protection levels assume an orbit and clock sigma of ${orbit_clock_sigma_m} m.`;
   return [
-    SCORED_BY[scored_by] ?? "No ray has been scored in this period.",
-    from_gps_s == null ? "" : `From ${dateTime(from_gps_s)} to ${dateTime(to_gps_s)}.`,
-    "Errors are the ionosphere's part alone.",
+    SCORED_BY[scored_by] ?? t`No ray has been scored in this period.`,
+    from_gps_s == null ? "" : t`From ${dateTime(from_gps_s)} to ${dateTime(to_gps_s)}.`,
+    t`Errors are the ionosphere's part alone.`,
     orbit_clock_sigma_m == null ? "" : bound,
   ].join(" ");
 }
@@ -80,24 +81,24 @@ function figures({ rays, unbounded_rays, bounded_share, vertical_rms_tecu, slant
   return [
     {
       id: "bounded",
-      name: "Rays within their bound",
+      name: t`Rays within their bound`,
       value: percent(bounded_share),
-      note: `${count(unbounded_rays)} of ${count(rays)} beyond it`,
+      note: t`${count(unbounded_rays)} of ${count(rays)} beyond it`,
       tone: tone(rays, bounded_share >= 0.999),
     },
     {
       id: "failed",
-      name: "Fixes beyond their level",
+      name: t`Fixes beyond their level`,
       value: count(stanford.fixes ? failed : null),
-      note: `of ${counted(stanford.fixes, "fix", "fixes")}`,
+      note: t`of ${count(stanford.fixes)}`,
       tone: tone(stanford.fixes, !failed),
     },
     {
       id: "rms",
-      name: "Vertical RMS error",
+      name: t`Vertical RMS error`,
       value: number(vertical_rms_tecu, 2, "TECU"),
-      note: `${number(slant_rms_m, 2, "m")} along the ray`,
+      note: t`${number(slant_rms_m, 2, "m")} along the ray`,
     },
-    { id: "normalised", name: "RMS of error over sigma", value: number(normalised_rms, 2), note: "should be below 1" },
+    { id: "normalised", name: t`RMS of error over sigma`, value: number(normalised_rms, 2), note: t`should be below 1` },
   ];
 }

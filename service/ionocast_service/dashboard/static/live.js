@@ -1,23 +1,28 @@
 // The live page. The stream says when something has changed; a poll notices what it cannot, such as a dead worker.
 
+import { Actions } from "./actions.js";
 import { get, subscribe } from "./api.js";
 import { byId, fillChoices, say } from "./dom.js";
 import { showEvents } from "./events.js";
+import { gainTable } from "./gain.js";
 import { offerStations, showIntegrity } from "./integrity.js";
+import { t } from "./language.js";
 import { range } from "./lists.js";
 import { MapPanel } from "./map_panel.js";
-import { StationTable } from "./stations.js";
+import { receiverPanel } from "./receivers.js";
+import { satelliteTable } from "./satellites.js";
+import { stationTable } from "./stations.js";
 import { showStatus } from "./status.js";
 
 const UPDATE_S = 300;
 const POLL_MS = 5000;
 const WINDOWS = [
-  ["1h", "1 hour"],
-  ["24h", "24 hours"],
-  ["7d", "7 days"],
+  ["1h", t`1 hour`],
+  ["24h", t`24 hours`],
+  ["7d", t`7 days`],
 ];
 
-const heard = { status: null, atMs: null, alert: null, streamLost: false, problem: "", withdrawn: "" };
+const heard = { status: null, atMs: null, alert: null, streamLost: false, problem: "", withdrawn: "", monitors: [] };
 const drawn = { grid: null, integrity: null };
 let chosenWindow = "1h";
 let refreshing = false;
@@ -27,7 +32,7 @@ let outdated = false;
 const endOf = (gpsS) => (gpsS === null ? null : gpsS + UPDATE_S - 1);
 const archive = {
   scene(gpsS) {
-    if (gpsS === null && !hasGrid()) throw new Error("No grid is in force.");
+    if (gpsS === null && !hasGrid()) throw new Error(t`No grid is in force.`);
     return get("v1/scene", { at: endOf(gpsS) });
   },
   availability: (gpsS, window) => get("v1/availability", { at: endOf(gpsS), window }),
@@ -35,7 +40,11 @@ const archive = {
     (await get("v1/series", { lat_deg, lon_deg, to: seriesEnd(gpsS) })).values,
 };
 const map = new MapPanel(archive, await get("static/coastlines.json"));
-const table = new StationTable({ live: true, remark: "Figures are of the last five minutes." });
+const actions = new Actions(refresh);
+const showStations = stationTable(t`Figures are of the last five minutes.`, (row) => actions.cell("station", row.name));
+const showSatellites = satelliteTable((row) => actions.cell("satellite", row.satellite));
+const showGain = gainTable(t`Over the last hour.`);
+const showReceivers = receiverPanel();
 
 function hasGrid() {
   return heard.status?.grid_age_s != null && heard.status.grid_age_s <= 2 * UPDATE_S;
@@ -46,13 +55,13 @@ function seriesEnd(gpsS) {
 }
 
 function showState() {
-  const { status, atMs, withdrawn } = heard;
-  const problem = heard.problem || (heard.streamLost ? "The live connection to the service is broken." : "");
+  const { status, atMs, withdrawn, monitors } = heard;
+  const problem = heard.problem || (heard.streamLost ? t`The live connection to the service is broken.` : "");
   const silentS = atMs === null ? null : (performance.now() - atMs) / 1000;
   // At real time even in a fast replay, whose clock drops to that whenever its feed waits
   const nowGpsS = status && status.now_gps_s + silentS;
   const recent = heard.alert && status && Math.abs(nowGpsS - heard.alert.alert_gps_s) < 6 * UPDATE_S;
-  showStatus({ status, nowGpsS, problem, withdrawn, silentS, alert: recent ? heard.alert : null });
+  showStatus({ status, nowGpsS, problem, withdrawn, silentS, monitors, alert: recent ? heard.alert : null });
 }
 
 async function refresh() {
@@ -65,8 +74,9 @@ async function refresh() {
       const [status, { stations }] = await Promise.all([get("v1/status"), get("v1/stations")]);
       Object.assign(heard, { status, atMs: performance.now(), problem: "" });
       showState();
-      table.show(stations);
-      await Promise.all([refreshGrid(status), refreshIntegrity(status)]);
+      actions.show(status.restrictions);
+      showStations(stations);
+      await Promise.all([refreshGrid(status), refreshIntegrity(status), refreshSatellites(), refreshReceivers()]);
     } catch (error) {
       heard.problem = error.message;
       drawn.grid = drawn.integrity = null;
@@ -77,15 +87,24 @@ async function refresh() {
 }
 
 async function refreshGrid(status) {
-  const grid = [status.sequence, status.open_alerts, hasGrid()].join();
+  const grid = [status.sequence, status.open_alerts, hasGrid(), status.restrictions.map((one) => one.id)].join();
   if (grid === drawn.grid && !(hasGrid() && map.lacksLatest)) return;
   drawn.grid = grid;
   const first = Math.ceil(status.history_from_gps_s / UPDATE_S) * UPDATE_S;
   map.setTimes(
     status.sequence ? [...range(first, status.grid_gps_s + (hasGrid() ? 0 : 1), UPDATE_S), status.now_gps_s] : [],
   );
-  const [{ events, total }] = await Promise.all([get("v1/events"), map.refresh()]);
-  showEvents(events, total, "the last 24 hours");
+  const [{ events, total }, { monitors }] = await Promise.all([get("v1/events"), get("v1/positions"), map.refresh()]);
+  showEvents(events, total, t`In the last 24 hours:`);
+  showGain((heard.monitors = monitors));
+}
+
+async function refreshSatellites() {
+  showSatellites(await get("v1/sky"));
+}
+
+async function refreshReceivers() {
+  showReceivers(await get("v1/receivers"));
 }
 
 async function refreshIntegrity(status) {
@@ -99,7 +118,7 @@ async function refreshIntegrity(status) {
     showIntegrity(byId("integrity-body"), integrity);
     drawn.integrity = wanted;
   } catch (error) {
-    say(byId("integrity-problem"), `The statistics below are out of date. ${error.message}`);
+    say(byId("integrity-problem"), `${t`The statistics below are out of date.`} ${error.message}`);
     drawn.integrity = null;
   }
 }

@@ -2,10 +2,11 @@
 
 import { gridCells } from "./cells.js";
 import { COLOUR_BAR_REM, axis, colour, colourBar, line, literal, rem, rowsOf } from "./charts.js";
-import { latitude, longitude, words, wrapDeg } from "./format.js";
+import { latitude, longitude, stateName, wrapDeg } from "./format.js";
 import { least, pluck, range } from "./lists.js";
 
 const PIXEL_DEG = 2.5; // the edges of every cell lie on multiples of this
+const OTHER_REM = 33; // of the window's height: the status above the map, its colour bar, and the time line
 const RAISED = "#f0401a";
 
 // `cells` are {lat_deg, lon_deg, height_deg, width_deg, value, text}; a null value is drawn grey.
@@ -63,7 +64,7 @@ export function drawMap({ scene, cells, scale, coastlines, selected, piercePoint
     line(...outlines(selected ? [selected] : []), "white", { width: 5 }),
     line(...outlines(selected ? [selected] : []), "black", { width: 2 }),
   ];
-  return { data, layout: view.layout };
+  return { data, layout: { ...view.layout, annotations: stationNames(scene.stations, view) } };
 }
 
 // The place under a position, in pixels from the map's top left corner.
@@ -88,7 +89,7 @@ function fitView(points, width) {
   const margin = { l: rem(3), r: rem(0.5), t: rem(COLOUR_BAR_REM), b: rem(1.7) };
   const across = width - margin.l - margin.r;
   const fitting = (across * (north - south)) / ((370 - (gapEast - gapWest)) * squeeze);
-  const down = Math.round(Math.min(fitting, Math.max(0.58 * innerHeight, rem(22))));
+  const down = Math.round(Math.min(fitting, Math.max(innerHeight - rem(OTHER_REM), rem(20))));
   const half = (across * (north - south)) / (2 * down * squeeze);
   const layout = {
     margin,
@@ -98,6 +99,7 @@ function fitView(points, width) {
   };
   return {
     layout,
+    pixelsPerDeg: [across / (2 * half), down / (north - south)],
     markSize: Math.min(rem(1), width / 36),
     south,
     north,
@@ -167,8 +169,29 @@ function markers(places, view, marker) {
   return { type: "scatter", mode: "markers", x, y: pluck(places, "lat_deg"), marker, hoverinfo: "skip" };
 }
 
+const isUp = (station) => ["ok", "starting"].includes(station.state);
+
+// A name that would cover another is left out. Those in trouble are placed first.
+function stationNames(stations, view) {
+  const [size, placed] = [rem(0.72), []];
+  for (const station of stations.toSorted((a, b) => isUp(a) - isUp(b))) {
+    const name = station.name.length > 12 ? `${station.name.slice(0, 11)}…` : station.name;
+    const [left, up] = [view.x(station.lon_deg) * view.pixelsPerDeg[0], station.lat_deg * view.pixelsPerDeg[1]];
+    const right = left + size * (0.7 * name.length + 1);
+    if (placed.some((one) => left < one.right && one.left < right && Math.abs(one.up - up) < 1.4 * size)) continue;
+    placed.push({ station, name, left, right, up });
+  }
+  const style = { showarrow: false, xanchor: "left", xshift: 0.4 * view.markSize, font: { size }, borderpad: 0 };
+  return placed.map(({ station, name }) => ({
+    ...style,
+    x: view.x(station.lon_deg),
+    y: station.lat_deg,
+    text: literal(name),
+    bgcolor: colour("label"),
+  }));
+}
+
 function stationMarkers(stations, view) {
-  const isUp = (station) => ["ok", "starting"].includes(station.state);
   const [ink, bad] = [colour("ink"), colour("bad")];
   const marker = {
     size: stations.map((station) => view.markSize * (isUp(station) && !station.monitor ? 0.95 : 0.7)),
@@ -177,6 +200,6 @@ function stationMarkers(stations, view) {
     color: stations.map((station) => (isUp(station) ? ink : bad)),
     line: { color: colour("card"), width: 1 },
   };
-  const text = stations.map((station) => `${literal(station.name)}: ${words(station.state)}`);
+  const text = stations.map((station) => `${literal(station.name)}: ${stateName(station.state)}`);
   return { ...markers(stations, view, marker), text, hoverinfo: "text", name: "stations" };
 }

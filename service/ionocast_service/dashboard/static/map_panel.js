@@ -3,11 +3,12 @@
 import { gridCells, nearest, neighbour } from "./cells.js";
 import { rowsOf, show } from "./charts.js";
 import { byId, fillChoices } from "./dom.js";
-import { dateTime, words } from "./format.js";
+import { dateTime, stateName } from "./format.js";
+import { t } from "./language.js";
 import { LAYERS } from "./layers.js";
 import { pluck } from "./lists.js";
 import { drawMap, placeAt } from "./map.js";
-import { showPoint } from "./point.js";
+import { showOverview, showPoint } from "./point.js";
 
 const ARROWS = { ArrowUp: [1, 0], ArrowDown: [-1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 
@@ -15,11 +16,11 @@ const ARROWS = { ArrowUp: [1, 0], ArrowDown: [-1, 0], ArrowLeft: [0, -1], ArrowR
 export class MapPanel {
   #archive;
   #coastlines;
-  #layer = LAYERS.vtec;
+  #layer = LAYERS.apv_1;
   #times = [];
   #time = null;
   #place = null;
-  #loaded = { problem: "Waiting for the first grid." };
+  #loaded = { problem: t`Waiting for the first grid.` };
   #loading = false;
   #outdated = false;
 
@@ -89,7 +90,7 @@ export class MapPanel {
   #draw() {
     const { layer = this.#layer, time = null, scene, availability, point, series, problem } = this.#loaded;
     const shown = scene?.gps_s ?? time;
-    const label = shown === null ? "" : `${time === null ? "Latest grid" : "Past grid"}: ${dateTime(shown)}`;
+    const label = shown === null ? "" : `${time === null ? t`Latest grid` : t`Past grid`}: ${dateTime(shown)}`;
     Object.assign(byId("map-time"), { textContent: label, className: time === null ? "" : "warn" });
     byId("time").setAttribute("aria-valuetext", label);
     byId("map").classList.toggle("past", time !== null);
@@ -98,6 +99,7 @@ export class MapPanel {
     byId("layer-note").textContent = layer.note(availability);
     byId("span-choice").hidden = !layer.approach;
     showPoint(point, scene, series);
+    showOverview(point ? null : scene);
     if (!scene) return show(byId("map"), () => problem);
     const cells = layerCells(layer, scene, availability);
     const scale = layer.scale(Math.max(0, ...pluck(cells, "value")), availability);
@@ -141,7 +143,7 @@ function layerCells(layer, scene, availability) {
   const cells = layer.approach ? rowsOf(availability.cells) : gridCells(scene);
   return cells.map((cell) => {
     const value = layer.value(cell);
-    const missing = cell.status === "ok" ? "no ray near" : words(cell.status ?? "");
+    const missing = cell.status === "ok" ? t`no ray near` : stateName(cell.status ?? "");
     return { ...cell, ...size, value, text: value == null ? missing : layer.text(cell) };
   });
 }

@@ -1,35 +1,48 @@
-// One grid point: its values, its history and the terms of its GIVE.
+// Beside the map: the grid in brief, or one point with its values, its history and the terms of its GIVE.
 
 import { axis, colour, line, rem, show, timeAxis } from "./charts.js";
-import { byId, say } from "./dom.js";
-import { dateTime, latitude, longitude, number, sentence, words } from "./format.js";
+import { byId, say, tile } from "./dom.js";
+import { dateTime, latitude, longitude, number, sentence, stateName, words } from "./format.js";
+import { t } from "./language.js";
 import { pluck } from "./lists.js";
 
 const TERM_NAMES = {
-  floor: "Floor",
-  filter: "Model uncertainty",
-  bias: "Code biases",
-  residual: "Misfit of nearby rays",
-  shell: "Thin-shell error",
-  undersampling: "Gaps in the data",
-  change: "Change in time",
-  irregularity: "Irregularity",
-  threat: "Disturbances seen",
+  floor: t`Floor`,
+  filter: t`Model uncertainty`,
+  bias: t`Code biases`,
+  residual: t`Misfit of nearby rays`,
+  shell: t`Thin-shell error`,
+  undersampling: t`Gaps in the data`,
+  change: t`Change in time`,
+  irregularity: t`Irregularity`,
+  offset: t`Offset left to the clock`,
+  threat: t`Disturbances seen`,
 };
+
+// The whole grid, while no point is chosen.
+export function showOverview(scene) {
+  const known = (column) => (scene?.points[column] ?? []).filter((value) => value != null).toSorted((a, b) => a - b);
+  const [bounds, contents] = [known("give_m"), known("vtec_tecu")];
+  const span = (values, decimals, unit) => t`from ${number(values[0], decimals)} to ${number(values.at(-1), decimals, unit)}`;
+  const median = (id, name, values, decimals, unit) =>
+    tile({ id, name, value: number(values[values.length >> 1], decimals, unit), note: span(values, decimals, unit) });
+  if (!bounds.length) return say(byId("overview"));
+  say(byId("overview"), median("give", t`Median GIVE`, bounds, 1, "m"), median("vtec", t`Median vTEC`, contents, 0, "TECU"));
+}
 
 export function showPoint(point, scene, series) {
   byId("point").hidden = !point;
   byId("point-hint").hidden = Boolean(point);
   if (!point) return;
-  byId("point-title").textContent = `Grid point ${latitude(point.lat_deg)} ${longitude(point.lon_deg)}`;
+  byId("point-title").textContent = t`Grid point ${latitude(point.lat_deg)} ${longitude(point.lon_deg)}`;
   const values = `vTEC ${number(point.vtec_tecu, 1, "TECU")}, GIVE ${number(point.give_m, 1, "m")}`;
-  const raised = point.raised ? ", raised by an alert beyond the terms below" : "";
-  say(byId("point-values"), point.status === "ok" ? values + raised : sentence(words(point.status)));
+  const raised = point.raised ? `, ${t`raised by an alert beyond the terms below`}` : "";
+  say(byId("point-values"), point.status === "ok" ? values + raised : sentence(stateName(point.status)));
   const terms = Object.entries(scene.give_terms_m)
     .map(([key, column]) => ({ name: TERM_NAMES[key] ?? sentence(words(key)), size: column[point.index] }))
     .filter((term) => term.size != null);
   show(byId("point-series"), (width) => drawSeries(series, scene.gps_s, width));
-  show(byId("point-terms"), () => (terms.length ? drawTerms(terms) : "It has no bound."));
+  show(byId("point-terms"), () => (terms.length ? drawTerms(terms) : t`It has no bound.`));
 }
 
 function drawSeries(series, shownGpsS, width) {
@@ -40,7 +53,7 @@ function drawSeries(series, shownGpsS, width) {
       until: Math.min(series[i + 1]?.gps_s ?? value.gps_s + 300, value.valid_until_gps_s),
     }))
     .filter((value) => value.delay_m != null);
-  if (!steps.length) return "It has not been usable in this period.";
+  if (!steps.length) return t`It has not been usable in this period.`;
   const boxes = steps.map(({ gps_s, until, delay_m, give_m }) => ({
     from: dateTime(gps_s),
     to: dateTime(until),
@@ -83,7 +96,7 @@ function drawTerms(terms) {
   };
   const layout = {
     height: rem(1.35 * terms.length + 0.5),
-    margin: { b: 0, l: rem(9.5), r: rem(3) },
+    margin: { b: 0, l: rem(11.5), r: rem(3) },
     xaxis: axis("", { visible: false, range: [0, rising.at(-1).size] }),
     yaxis: axis("", { dtick: 1, showgrid: false }),
   };

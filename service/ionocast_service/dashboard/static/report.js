@@ -3,10 +3,12 @@
 import { byId, tile } from "./dom.js";
 import { showEvents } from "./events.js";
 import { count, dateTime, percent } from "./format.js";
+import { gainTable } from "./gain.js";
 import { offerStations, showIntegrity } from "./integrity.js";
+import { t } from "./language.js";
 import { sum } from "./lists.js";
 import { MapPanel } from "./map_panel.js";
-import { StationTable } from "./stations.js";
+import { stationTable } from "./stations.js";
 
 const { title, report, plots, coastlines } = JSON.parse(byId("data").textContent);
 const { scenes } = plots;
@@ -28,27 +30,27 @@ function showChosenIntegrity() {
 }
 
 document.title = `${title} · ionocast`;
-byId("subtitle").textContent = `report of ${title}`;
+byId("subtitle").textContent = t`report of ${title}`;
 byId("clock").textContent = report.updates
-  ? `${dateTime(integrity.from_gps_s)} to ${dateTime(integrity.to_gps_s)} GPS time`
+  ? t`${dateTime(integrity.from_gps_s)} to ${dateTime(integrity.to_gps_s)} GPS time`
   : "";
 const tiles = [
   {
     id: "updates",
-    name: "Grids",
+    name: t`Grids`,
     value: count(report.updates),
-    note: scenes.length < report.updates ? `the map shows ${scenes.length} of them` : "",
+    note: scenes.length < report.updates ? t`the map shows ${scenes.length} of them` : "",
   },
-  { id: "stations", name: "Stations", value: count(report.stations.length) },
-  { id: "monitored", name: "Grid points monitored", value: percent(report.monitored_share, 0), note: "over the run" },
-  { id: "storms", name: "Storms", value: count(report.event_counts.storm_began ?? 0) },
-  { id: "alerts", name: "Alerts", value: count(report.alerts) },
+  { id: "stations", name: t`Stations`, value: count(report.stations.length) },
+  { id: "monitored", name: t`Grid points monitored`, value: percent(report.monitored_share, 0), note: t`over the run` },
+  { id: "storms", name: t`Storms`, value: count(report.event_counts.storm_began ?? 0) },
+  { id: "alerts", name: t`Alerts`, value: count(report.alerts) },
 ];
 byId("tiles").append(...tiles.map(tile));
 
 const archive = {
   scene(gpsS) {
-    if (!scenes.length) throw new Error("The run made no grid.");
+    if (!scenes.length) throw new Error(t`The run made no grid.`);
     return scenes.find((scene) => scene.gps_s === gpsS) ?? scenes.at(-1);
   },
   availability: () => ({ ...availability, cells: plots.availability_cells, whole_run: true }),
@@ -61,7 +63,6 @@ map.refresh();
 offerStations(integrity.stations);
 byId("station").addEventListener("change", showChosenIntegrity);
 showChosenIntegrity();
-new StationTable({ live: false, remark: "Figures are of the last grid, and slips of the whole run." }).show(
-  report.stations,
-);
-showEvents(report.events, sum(Object.values(report.event_counts)), "the run");
+stationTable(t`Figures are of the last grid, and slips of the whole run.`)(report.stations);
+gainTable(t`Over the whole run.`)(report.positions ?? []);
+showEvents(report.events, sum(Object.values(report.event_counts)), t`In the run:`);

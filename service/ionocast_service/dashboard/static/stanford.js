@@ -3,16 +3,17 @@
 import { COLOUR_BAR_REM, axis, colour, colourBar, line, literal, rem, rowsOf } from "./charts.js";
 import { element } from "./dom.js";
 import { count, percent } from "./format.js";
+import { t } from "./language.js";
 import { range, sum } from "./lists.js";
 import { continuous } from "./scales.js";
 
 const REGIONS = {
-  lpv_200: "Bounded, good for LPV-200",
-  apv_1: "Bounded, good for APV-I only",
-  unavailable: "Bounded, too wide for either",
-  unavailable_misleading: "Not bounded, but not offered",
-  misleading: "Misleading",
-  hazardous: "Hazardously misleading",
+  lpv_200: t`Bounded, good for LPV-200`,
+  apv_1: t`Bounded, good for APV-I only`,
+  unavailable: t`Bounded, too wide for either`,
+  unavailable_misleading: t`Not bounded, but not offered`,
+  misleading: t`Misleading`,
+  hazardous: t`Hazardously misleading`,
 };
 const FAILURES = ["unavailable_misleading", "misleading", "hazardous"];
 
@@ -24,7 +25,7 @@ export const failedFixes = ({ regions }) => sum(FAILURES.map((key) => regions[ke
 const place = Math.sqrt;
 
 export function drawStanford(stanford, width) {
-  if (!stanford.fixes) return "No fix could be scored: it takes four corrected rays at once.";
+  if (!stanford.fixes) return t`No fix could be scored: it takes four corrected rays at once.`;
   const { reach_m: reach, regions } = stanford;
   const { lpv_200: low, apv_1: high } = stanford.limits_m;
   const ticks = [0, 1, 5, 10, 20, low, high, reach];
@@ -47,8 +48,8 @@ export function drawStanford(stanford, width) {
   const layout = {
     height: Math.min(width, rem(25)),
     margin: { t: rem(COLOUR_BAR_REM), b: rem(3), l: rem(3.2) },
-    xaxis: axis("Height error (m)", scale),
-    yaxis: axis("Protection level (m)", scale),
+    xaxis: axis(t`Height error (m)`, scale),
+    yaxis: axis(t`Protection level (m)`, scale),
     shapes: [
       area("page", [0, high, reach, 0], [high, high, reach, reach]),
       area("warn-wash", [0, reach, reach], [0, 0, reach]),
@@ -57,9 +58,9 @@ export function drawStanford(stanford, width) {
     annotations: [
       label(7, low - 5, "LPV-200 ", "lpv_200"),
       label(12, (low + high) / 2, "APV-I ", "apv_1"),
-      label(12, (high + reach) / 2, "Unavailable ", "unavailable"),
-      label(10, 2, "Misleading<br>", "misleading"),
-      label(low + 4, 14, "Hazardous<br>", "hazardous"),
+      label(12, (high + reach) / 2, `${t`Unavailable`} `, "unavailable"),
+      label(10, 2, `${t`Misleading`}<br>`, "misleading"),
+      label(low + 4, 14, `${t`Hazardous`}<br>`, "hazardous"),
     ],
   };
   const rules = [rule([0, reach], [0, reach]), ...[low, high].map((limit) => rule([0, limit], [limit, limit], "dot"))];
@@ -77,12 +78,12 @@ function density({ cells, step_m: step, reach_m: reach }, width) {
   const [z, text] = [blank(), blank()];
   for (const { error_m, vpl_m, fixes } of rowsOf(cells)) {
     z[vpl_m / step][error_m / step] = Math.log10(fixes);
-    text[vpl_m / step][error_m / step] = `${count(fixes)} with error from ${error_m} m and level from ${vpl_m} m`;
+    text[vpl_m / step][error_m / step] = t`${count(fixes)} with error from ${error_m} m and level from ${vpl_m} m`;
   }
   const decades = Math.max(1, Math.ceil(Math.log10(Math.max(...cells.fixes))));
   const tickvals = range(0, decades + 1);
   const ticks = { tickvals, ticktext: tickvals.map((power) => count(10 ** power)) };
-  const colorbar = colourBar(`Fixes in a cell; edges: ${reach} m or more`, width - rem(5), ticks);
+  const colorbar = colourBar(t`Fixes in a cell; edges: ${reach} m or more`, width - rem(5), ticks);
   return {
     type: "heatmap",
     x: edges,

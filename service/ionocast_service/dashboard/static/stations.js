@@ -1,85 +1,50 @@
-// The sortable table of stations. It starts with those that need attention.
+// The table of stations. It starts with those that need attention.
 
 import { byId, element } from "./dom.js";
-import { count, counted, number, words } from "./format.js";
+import { count, number, stateName } from "./format.js";
+import { t, told } from "./language.js";
+import { Table, numeric, stateCell } from "./table.js";
 
 const STATES = { set_aside: "bad", silent: "bad", unknown: "warn", starting: "warn", ok: "good" };
-const SIGNS = { bad: "✕", warn: "!", good: "✓" };
-const urgency = (station) => 2 * Object.keys(STATES).indexOf(station.state) + (station.reason ? 0 : 1);
-const numeric = (title, key, text) => ({
-  title,
-  numeric: true,
-  key: (station) => station[key],
-  cell: (station) => [text(station[key])],
-});
+const LARGE_RESIDUAL_TECU = 5; // 0.8 m at L1; a quiet day gives under 2
+
+// A large residual never sets a station aside, since it may be the only one to see a real disturbance.
+function concern({ reason, residual_rms_tecu }) {
+  if (reason) return told(reason);
+  return residual_rms_tecu > LARGE_RESIDUAL_TECU ? t`far from the model: a disturbance overhead, or a fault` : "";
+}
+
+function state(station) {
+  const tone = station.state === "ok" && concern(station) ? "warn" : (STATES[station.state] ?? "warn");
+  return stateCell(tone, stateName(station.state), concern(station));
+}
 
 const COLUMNS = [
   {
-    title: "Station",
+    title: t`Station`,
     key: (station) => station.name,
-    cell: ({ name, monitor }) => [name, monitor ? element("span", { class: "note" }, " monitor") : ""],
+    cell: ({ name, monitor }) => [name, monitor ? element("span", { class: "note" }, ` ${t`monitor`}`) : ""],
   },
-  { title: "State", key: urgency, cell: stateCell },
-  { ...numeric("Latency (s)", "latency_s", (value) => number(value, 1)), live: true },
-  numeric("Satellites", "satellites", count),
-  numeric("Slips", "slips", count),
-  numeric("Residual RMS (TECU)", "residual_rms_tecu", (value) => number(value, 2)),
-  numeric("Bias (ns)", "bias_ns", (value) => number(value, 2)),
+  {
+    title: t`State`,
+    key: (station) => 2 * Object.keys(STATES).indexOf(station.state) + (concern(station) ? 0 : 1),
+    cell: state,
+  },
+  { ...numeric(t`Latency (s)`, (station) => station.latency_s, (value) => number(value, 1)), live: true },
+  numeric(t`Satellites`, (station) => station.satellites, count),
+  numeric(t`Slips`, (station) => station.slips, count),
+  numeric(t`Residual RMS (TECU)`, (station) => station.residual_rms_tecu, (value) => number(value, 2)),
+  numeric(t`Bias (ns)`, (station) => station.bias_ns, (value) => number(value, 2)),
 ];
 
-export class StationTable {
-  #columns;
-  #remark;
-  #stations = [];
-  #order = { column: COLUMNS[1], ascending: true };
-
-  constructor({ live, remark }) {
-    this.#columns = COLUMNS.filter((column) => live || !column.live);
-    this.#remark = remark;
-    const headings = this.#columns.map((column) => {
-      const button = element("button", { type: "button" }, column.title);
-      button.addEventListener("click", () => this.#sortBy(column));
-      return element("th", { scope: "col", class: column.numeric ? "number" : "" }, button);
-    });
-    byId("stations").tHead.append(element("tr", {}, ...headings));
-  }
-
-  show(stations) {
-    this.#stations = stations;
-    const troubled = stations.filter((station) => station.state !== "ok" || station.reason).length;
-    const verdict = troubled
-      ? `${troubled} of ${counted(stations.length, "station")} not in order.`
-      : "All are in order.";
-    byId("stations-note").textContent = stations.length ? `${verdict} ${this.#remark}` : "No station has been heard.";
-    const { column: sorted, ascending } = this.#order;
-    this.#columns.forEach((column, i) => {
-      const direction = column !== sorted ? "none" : ascending ? "ascending" : "descending";
-      byId("stations").tHead.rows[0].cells[i].setAttribute("aria-sort", direction);
-    });
-    const compare = (a, b) => ((a > b) - (a < b)) * (ascending ? 1 : -1);
-    const byKey = (a, b) => (a == null) - (b == null) || compare(a, b); // unknown values come last either way
-    const rows = stations.toSorted((a, b) => byKey(sorted.key(a), sorted.key(b)));
-    byId("stations").tBodies[0].replaceChildren(...rows.map((station) => this.#row(station)));
-  }
-
-  #sortBy(column) {
-    this.#order = { column, ascending: column === this.#order.column ? !this.#order.ascending : !column.numeric };
-    this.show(this.#stations);
-  }
-
-  #row(station) {
-    const [first, ...others] = this.#columns;
-    const cells = others.map((column) =>
-      element("td", { class: column.numeric ? "number" : "" }, ...column.cell(station)),
-    );
-    return element("tr", {}, element("th", { scope: "row" }, ...first.cell(station)), ...cells);
-  }
-}
-
-function stateCell({ state, reason }) {
-  const tone = state === "ok" && reason ? "warn" : (STATES[state] ?? "warn");
-  return [
-    element("b", { class: tone }, `${SIGNS[tone]} ${words(state)}`),
-    reason ? element("span", { class: "note" }, reason) : "",
-  ];
+// Gives the function that shows the stations. A live page has `action(station)`, the button of a row.
+export function stationTable(remark, action) {
+  const columns = action ? [...COLUMNS, { title: "", cell: action }] : COLUMNS.filter((column) => !column.live);
+  const table = new Table(byId("stations"), columns, COLUMNS[1]);
+  return (stations) => {
+    const troubled = stations.filter((station) => station.state !== "ok" || concern(station)).length;
+    const verdict = troubled ? t`Not in order: ${troubled} of ${stations.length}.` : t`All are in order.`;
+    byId("stations-note").textContent = stations.length ? `${verdict} ${remark}` : t`No station has been heard.`;
+    table.show(stations);
+  };
 }

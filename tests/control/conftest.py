@@ -1,0 +1,1 @@
+from tests.support.service import service, shared_service  # noqa: F401
