@@ -99,7 +99,7 @@ def bounded_grid(
         own_tecu = slant.stec_tecu(zeniths(area.lat_deg, area.lon_deg), middle_gps_s)
         network = len(np.unique(samples.station)), storm, estimator.level_tecu
         smooth_tecu = np.maximum((start_tecu + end_tecu) / 2, 0)
-        own_terms_tecu = slant_terms_tecu(around, terms_tecu, smooth_tecu, residual_tecu, *network)
+        own_terms_tecu = slant_terms_tecu(around, terms_tecu, smooth_tecu, residual_tecu, *network, middle_gps_s)
         slant_terms_m = _bounds_m(own_terms_tecu, around, bound_scale)
         sigma_m = rounded_up_m(np.linalg.norm(list(slant_terms_m.values()), axis=0) / GIVE_SIGMAS)
         grid = replace(grid, slant_sigma_m=sigma_m, model_vtec_tecu=own_tecu.round(2))

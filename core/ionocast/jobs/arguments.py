@@ -1,14 +1,18 @@
-"""The forms in which a caller may give times, days, orbits and stations."""
+"""The forms in which a caller may give times, days, orbits, stations and satellites."""
 
 import math
 from collections.abc import Iterable
 from datetime import date, datetime
 
+import numpy as np
+
+from ionocast.arrays import BoolArray
 from ionocast.errors import InputError
 from ionocast.files.opening import AnyPaths
 from ionocast.files.orbits import read_orbits
 from ionocast.files.recordings import StationFiles, station_named, station_names
 from ionocast.gnss.orbits import Orbits
+from ionocast.gnss.satellites import SATELLITE_SLOTS, SYSTEM_LETTERS, satellite_id, system_of
 from ionocast.gnss.time import from_datetime
 
 AnyTime = float | str | datetime
@@ -52,3 +56,14 @@ def monitors_among(stations: list[StationFiles], configured: Iterable[str], type
     """The monitors by their recorded names. A configured one may have no files, and a typed one must have."""
     present = [name for one in configured if (name := station_named(stations, one))]
     return tuple(dict.fromkeys(present + station_names(stations, typed)))
+
+
+def satellites_named(names: str) -> BoolArray:
+    """By satellite number, whether it is among systems and satellites such as "R,G05,G07"."""
+    named = np.zeros(SATELLITE_SLOTS, bool)
+    for name in names.replace(",", " ").upper().split():
+        if len(name) == 1 and name in SYSTEM_LETTERS:
+            named[system_of(np.arange(SATELLITE_SLOTS)) == SYSTEM_LETTERS.index(name) + 1] = True
+        else:
+            named[satellite_id(name)] = True
+    return named

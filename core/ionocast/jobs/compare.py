@@ -1,6 +1,7 @@
 """Corrections of several kinds, scored at withheld stations."""
 
 import json
+import logging
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
@@ -23,6 +24,8 @@ from ionocast.research.p1_c1 import fit_to_stations
 
 if TYPE_CHECKING:
     import pandas
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,8 @@ def compare(
     names = set(station_names(files, as_names(monitors)))
     if len(names) in (0, len(files)):
         raise InputError("the monitors must be some of the stations, and leave others to make the grids")
+    if not known.klobuchar:
+        _log.warning("Klobuchar is left out: no GPS navigation file among the orbits has its coefficients")
     others = outside_contestants(known.klobuchar, as_paths(ionex), as_paths(sbas))
     withheld = [one for one in files if one.station.name in names]
     given = fit_to_stations(read_biases(biases), withheld) if biases else None

@@ -115,7 +115,8 @@ def correct_file(
     """
     content, out = open_one(file, "RINEX observations", FileKind.OBSERVATIONS), Path(out)
     if out.exists() and (
-        out.is_dir() or any(one.is_file() and out.samefile(one) for one in (content.path, Path(file)))
+        out.is_dir()
+        or any(one.is_file() and out.samefile(one) for one in (content.path, Path(file), *Path(file).parents))
     ):
         raise InputError(f"{out}: --out must name a file other than the input")
     if content.data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # a log captured in PowerShell

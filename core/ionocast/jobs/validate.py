@@ -31,10 +31,10 @@ _MOST_RERUNS = 3
 
 
 class Verdict(StrEnum):
-    """By the smallest margin of any outlet in any group of enough rays."""
+    """One event can spoil a small group of rays, so only an outlet as a whole can fail."""
 
     HOLDS = "holds"
-    THIN = "thin"
+    THIN = "thin"  # in some group of enough rays
     FAILS = "fails"
     UNKNOWN = "unknown"  # too few rays were scored
 
@@ -113,7 +113,7 @@ class _Runs:
         run.take(self.progress(station_steps(files, network.orbits, self.until_gps_s)))
         figures = run.describe()
         least = _least_margin(figures["outlets"])
-        return {"verdict": _verdict(least), "least": least} | figures, files
+        return {"verdict": _verdict(figures["outlets"], least), "least": least} | figures, files
 
     def wide_enough(self, bound_scale: float, margin: float) -> Json:
         """Alerts make up for part of a narrow bound, so a scale is tried, not only worked out."""
@@ -137,10 +137,14 @@ def _least_margin(outlets: Json) -> Json | None:
     return min(rows, key=lambda row: row["margin"], default=None)
 
 
-def _verdict(least: Json | None) -> Verdict:
+def _verdict(outlets: Json, least: Json | None) -> Verdict:
     if least is None:
         return Verdict.UNKNOWN
-    return Verdict.FAILS if least["margin"] < 1 else Verdict.THIN if least["margin"] < THIN_MARGIN else Verdict.HOLDS
+    if any(
+        whole["rays"] >= _FEWEST_RAYS and whole["margin"] < 1 for tables in outlets.values() for whole in tables["all"]
+    ):
+        return Verdict.FAILS
+    return Verdict.THIN if least["margin"] < THIN_MARGIN else Verdict.HOLDS
 
 
 def _summary(figures: Json) -> Iterator[str]:
@@ -154,7 +158,11 @@ def _summary(figures: Json) -> Iterator[str]:
         yield f"UNKNOWN: fewer than {_FEWEST_RAYS} rays could be scored. Give a longer time, or closer stations."
         return
     place = f"{least['outlet']}" + (f", {least['by']} {least['group']}" if least["by"] != "all" else "")
-    verdict = {"holds": "The bounds hold", "thin": "THIN: the bounds barely hold", "fails": "FAILS: they do not hold"}
+    verdict = {
+        "holds": "The bounds hold",
+        "thin": "THIN: the bounds hold as a whole, with too little room",
+        "fails": "FAILS: they do not hold",
+    }
     yield f"{verdict[figures['verdict']]}. The smallest margin is {least['margin']:.2f} ({place})."
     if (advice := figures["advice"]) and advice["is_enough"]:
         yield f"Set pipeline.bound_scale = {advice['bound_scale']:g}. Run with that, it is {advice['margin']:.2f}."

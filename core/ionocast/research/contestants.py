@@ -1,6 +1,5 @@
 """The corrections that `compare` sets side by side."""
 
-import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -27,8 +26,6 @@ from ionocast.research.station_tec import TecTable
 from ionocast.sbas.grid import Grid
 from ionocast.tec.rays import StationRays
 from ionocast.user.position_correction import correct_timed_rays
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +88,6 @@ def outside_contestants(
     contestants |= {f"SBAS {name}": sbas_contestant(path) for name, path in _named(sbas_paths, FileKind.SBAS_LOG)}
     if klobuchar:
         contestants["Klobuchar"] = lambda rays: Delays(klobuchar.delay_m(rays.gps_s, *_lines(rays)))
-    else:
-        _log.warning("Klobuchar is left out: no GPS navigation file among the orbits has its coefficients")
     return contestants | {"none": lambda rays: Delays(np.zeros(len(rays)))}
 
 

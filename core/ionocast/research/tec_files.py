@@ -26,6 +26,8 @@ _DECIMALS = {
     "pierce_lon_deg": 3,
     "zenith_vtec_tecu": 3,
     "level_sigma_tecu": 2,
+    "lat_deg": 4,
+    "lon_deg": 4,
 }
 _PLOTTED_ELEVATION_DEG = 20.0
 
