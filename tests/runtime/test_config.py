@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from ionocast.config.ingest import Access
 from ionocast.config.loader import Config, all_keys, load_config
 from ionocast.errors import InputError
 from tests.support.needs import ROOT, run_ionocast
@@ -131,4 +132,5 @@ def test_the_manual_lists_every_key_and_no_other():
             documented.add(table)
         elif table and (row := re.match(r"\| `(\w+)` \|", line)):
             documented.add((*table, row[1]))
+    documented |= {("ingest", "stations", key) for key in Access.model_fields}  # the page refers to a caster's
     assert documented - {()} == set(all_keys())
