@@ -7,6 +7,7 @@ from typing import Any
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.protocol import OPEN
 
 from ionocast.config.service import Limits
 from ionocast.errors import IonocastError
@@ -14,6 +15,7 @@ from ionocast_service.refusals import Refusal, head_too_long, too_many_connectio
 
 LINGER_S = 2  # closing while a refused request still arrives would reset the connection, and lose the refusal
 BACKLOG = 4096
+WRITE_FRAME = "ionocast.write_frame"  # in a WebSocket's scope: the way to send a frame that is already made
 _IPV4_IN_IPV6 = "::ffff:"
 _log = logging.getLogger(__name__)
 
@@ -63,7 +65,16 @@ class _Watchful:
 
 
 class _WebSocket(_Watchful, WebSocketsSansIOProtocol):
-    pass
+    async def run_asgi(self) -> None:
+        self.scope[WRITE_FRAME] = self._write_frame  # type: ignore[literal-required]
+        await super().run_asgi()
+
+    def _write_frame(self, frame: bytes) -> bool:
+        """False, with nothing written, wherever `send` would wait or fail."""
+        if not self.writable.is_set() or self.conn.state is not OPEN or self.transport.is_closing():
+            return False
+        self.transport.write(frame)
+        return True
 
 
 class _Http(_Watchful, HttpToolsProtocol):

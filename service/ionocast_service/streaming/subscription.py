@@ -1,7 +1,7 @@
 """One WebSocket subscriber: a cursor in the journal, and the messages that move it to the end.
 
 Nothing is queued for a subscriber. One that falls behind reads on from the history, so it costs no memory, delays
-nobody and still misses nothing.
+nobody and still misses nothing. One that is up to date is left to the Broadcast.
 """
 
 import asyncio
@@ -9,12 +9,12 @@ from collections.abc import Awaitable, Callable
 
 from ionocast.gnss.box import Bbox
 from ionocast.store import Entry, StoreError
-from ionocast_service.documents import to_json
-from ionocast_service.grid_json import grid_members
+from ionocast_service.grid_json import PointChoice
 from ionocast_service.refusals import Refusal, store_unreachable
 from ionocast_service.service import Service
+from ionocast_service.streaming.broadcast import Broadcast, Recipient
+from ionocast_service.streaming.messages import GridMessage, heartbeat, is_gap, notice
 
-_LINK_S = 2.0  # added to two heartbeats, for a message's way to the subscriber
 _BEFORE_ALL = (-1, 0)  # the cursor of one who came before the first grid, whatever number that will have
 
 
@@ -26,13 +26,13 @@ class Subscription:
     ) -> None:
         self._service, self._grids = service, service.grids
         self._send_text = send_text
-        self._bbox = bbox
+        self._points = PointChoice(bbox)
         self._cursor = None if after is None else (after, 0)
         self._withdrawn_for: str | None = None  # the reason in the last `unavailable`, until a grid follows it
         self._heartbeat_due_s = 0.0
 
-    async def run(self) -> None:
-        """Until cancelled, or until sending fails."""
+    async def run(self, broadcast: Broadcast | None = None, write_frame: Callable[[bytes], bool] | None = None) -> None:
+        """Until cancelled, or until sending fails. A broadcast is of use only with a way to write whole frames."""
         loop = asyncio.get_running_loop()
         with self._grids.watch() as changed:
             while True:
@@ -40,6 +40,12 @@ class Subscription:
                 await self._catch_up()
                 if loop.time() >= self._heartbeat_due_s:
                     await self._send_heartbeat()
+                if broadcast and write_frame and self._cursor and not (self._withdrawn_for or changed.is_set()):
+                    recipient = Recipient(write_frame, self._points, self._cursor, self._heartbeat_due_s)
+                    if broadcast.takes(recipient):
+                        await broadcast.serve(recipient)
+                        self._cursor, self._heartbeat_due_s = recipient.cursor, recipient.heartbeat_due_s
+                        continue
                 timer = loop.call_at(self._heartbeat_due_s, changed.set)
                 try:
                     await changed.wait()
@@ -78,46 +84,27 @@ class Subscription:
                 self._cursor = None
 
     async def _send_next(self, cursor: tuple[int, int], entry: Entry) -> None:
-        if cursor != _BEFORE_ALL and entry.grid.sequence > cursor[0] + (entry.alert is None):
+        if cursor != _BEFORE_ALL and is_gap(cursor, entry):
             await self._send_gap(cursor[0], entry.grid.sequence)
         await self._send_grid("alert" if entry.alert else "grid", entry)
 
     async def _send_grid(self, kind: str, entry: Entry) -> None:
-        grid, fields = entry.grid, dict[str, object](expired=self._grids.has_expired(entry.grid))
-        fields["superseded"] = (latest := self._grids.latest) is not None and not grid.supersedes(latest)
-        if kind == "alert" and entry.alert:
-            lat_deg, lon_deg = grid.lat_deg[entry.alert.points], grid.lon_deg[entry.alert.points]
-            inside = self._bbox.contains(lat_deg, lon_deg) if self._bbox else slice(None)
-            places = zip(lat_deg[inside].tolist(), lon_deg[inside].tolist(), strict=True)
-            changed = [{"lat_deg": lat, "lon_deg": lon} for lat, lon in places]
-            fields |= {"reason": entry.alert.reason, "alert_gps_s": entry.gps_s, "changed": changed}
         self._cursor, self._withdrawn_for = entry.id, None
-        await self._send(kind, fields, grid_members(grid, self._bbox))
+        await self._send(GridMessage(self._service, kind, entry).cut(self._points.inside(entry.grid)))
 
     async def _send_gap(self, after: int, resumes_at: int) -> None:
         detail = f"The history does not continue from grid {after}. The stream goes on from grid {resumes_at}."
-        await self._send("gap", {"after": after, "resumes_at": resumes_at, "detail": detail})
+        await self._send(notice(self._service, "gap", after=after, resumes_at=resumes_at, detail=detail))
 
     async def _withdraw(self, refusal: Refusal) -> None:
         if refusal.reason != self._withdrawn_for:
             self._withdrawn_for = refusal.reason
-            await self._send("unavailable", {"reason": refusal.reason, "detail": refusal.detail})
+            await self._send(notice(self._service, "unavailable", reason=refusal.reason, detail=refusal.detail))
 
     async def _send_heartbeat(self) -> None:
-        sequence, revision = self._cursor if self._cursor and self._cursor != _BEFORE_ALL else (None, None)
-        await self._send("heartbeat", {"sequence": sequence, "revision": revision, "usable": not self._withdrawn_for})
+        held = None if self._cursor == _BEFORE_ALL else self._cursor
+        await self._send(heartbeat(self._service, held, usable=not self._withdrawn_for))
 
-    async def _send(self, kind: str, fields: dict[str, object], members: str = "") -> None:
-        grids = self._grids
-        head: dict[str, object] = {
-            "type": kind,
-            "now_gps_s": grids.now_gps_s(),
-            "clock_rate": grids.clock_rate,
-            "source": grids.source,
-        }
-        head["silence_s"] = 2 * self._service.settings.heartbeat_s + _LINK_S
-        if not members:  # a grid says it of itself
-            head["bounded"] = self._service.is_bounded
-        text = to_json(head | fields).decode()
+    async def _send(self, message: bytes) -> None:
         self._heartbeat_due_s = asyncio.get_running_loop().time() + self._service.settings.heartbeat_s
-        await self._send_text(f"{text[:-1]},{members}}}" if members else text)
+        await self._send_text(message.decode())
