@@ -1,10 +1,12 @@
 """Requests a second under wrk, against a bare FastAPI route that returns the same bytes from the same uvicorn.
 
-Keys and the rate limit are switched on, and no two corrections in a row are for the same ray. The two servers take
-turns. The rate is also given per second of the server's CPU time, which other work on the machine disturbs less.
+Keys and the rate limit are switched on, and no two corrections in a row are for the same ray. The API is measured as
+it is, and without its express lane, so that FastAPI routes each request. The three servers take turns. The rate is
+also given per second of the server's CPU time, which other work on the machine disturbs less.
 """
 
 import argparse
+import contextlib
 import random
 import re
 import statistics
@@ -15,11 +17,25 @@ from pathlib import Path
 
 import httpx
 
-from tests.support.redis import free_port, wait_for
-from tests.support.service import cpu_time_s, make_wide_grid, running_service
+from tests.support.needs import IONOCAST
+from tests.support.processes import running
+from tests.support.redis import RedisServer, free_port, wait_for
+from tests.support.service import cpu_time_s, make_wide_grid
 from tests.support.updates import make_update
 
 KEY = "benchmark-key"
+GUARDS = {
+    "IONOCAST_SERVICE__API_KEYS": KEY,
+    "IONOCAST_SERVICE__LIMITS__REQUESTS_PER_S": "1e6",
+    "IONOCAST_SERVICE__LIMITS__EXEMPT_ADDRESSES": "[]",
+}
+WITHOUT_LANE = """
+import runpy
+from unittest import mock
+
+with mock.patch("ionocast_service.app.ExpressLane", lambda app, *_: app):
+    runpy.run_module("ionocast_cli", run_name="__main__")
+"""
 BARE_APP = """
 from pathlib import Path
 from fastapi import FastAPI, Response
@@ -56,21 +72,64 @@ def correction_paths(count):
     ]
 
 
-def load(url, pid, folder, duration_s):
-    """Requests a second of wall time, and of the server's CPU time."""
-    command = ["wrk", "-t1", "-c32", f"-d{duration_s}s", "-s", "wrk.lua", "-H", f"X-API-Key: {KEY}", url]
-    start_s = cpu_time_s(pid)
+def prepare_wrk(folder, paths):
+    (folder / "wrk.lua").write_text(WRK_SCRIPT)
+    (folder / "paths").write_text("\n".join(paths))
+
+
+def run_wrk(url, folder, duration_s, connections=32):
+    """How many requests were answered, and how many a second."""
+    command = ["wrk", "-t1", f"-c{connections}", f"-d{duration_s}s", "-s", "wrk.lua", "-H", f"X-API-Key: {KEY}", url]
     report = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout
     assert "Non-2xx" not in report, report
-    requests = int(re.search(r"(\d+) requests in", report)[1])
-    return float(re.search(r"Requests/sec:\s+(\S+)", report)[1]), requests / (cpu_time_s(pid) - start_s)
+    return int(re.search(r"(\d+) requests in", report)[1]), float(re.search(r"Requests/sec:\s+(\S+)", report)[1])
 
 
-def answers(url):
-    try:
-        return httpx.get(f"{url}/v1/grid", trust_env=False)
-    except httpx.TransportError:
-        return False
+def load(url, pid, folder, duration_s):
+    """Requests a second of wall time, and of the server's CPU time."""
+    start_s = cpu_time_s(pid)
+    requests, requests_per_s = run_wrk(url, folder, duration_s)
+    return requests_per_s, requests / (cpu_time_s(pid) - start_s)
+
+
+def body_of(url):
+    """None until the server answers with 200."""
+    with contextlib.suppress(httpx.HTTPError):
+        return httpx.get(url, headers={"X-API-Key": KEY}, timeout=60, trust_env=False).raise_for_status().content
+
+
+@contextlib.contextmanager
+def redis_with_grid(folder):
+    with RedisServer(folder) as redis:
+        update = make_update(grid=make_wide_grid())
+        redis.set_clock(update.grid.gps_s)
+        redis.publish(update)
+        yield redis
+
+
+@contextlib.contextmanager
+def guarded_api(redis, program=IONOCAST):
+    """Its URL and process ID, once it gives corrections."""
+    with running("api", "--port", 0, program=program, env=redis.environment | GUARDS) as api:
+        api.wait_for(lambda: body_of(api.url + correction_paths(1)[0]))
+        yield api.url, api.process.pid
+
+
+@contextlib.contextmanager
+def bare_api(folder):
+    (folder / "bare.py").write_text(BARE_APP)
+    options = "bare:app", f"--port={(port := free_port())}", "--log-level=warning", "--no-access-log"
+    with running(*options, program=[sys.executable, "-m", "uvicorn"], cwd=folder) as bare:
+        wait_for(lambda: body_of(f"http://127.0.0.1:{port}/v1/grid"))
+        yield f"http://127.0.0.1:{port}", bare.process.pid
+
+
+def report(rounds, target):
+    """Each round has the rates of the API, of the API without its lane, and of the peer."""
+    for kind, unit in enumerate(("a second", "a CPU second")):
+        ours, plain, peer = (statistics.median(rates[kind] for rates in server) for server in zip(*rounds, strict=True))
+        print(f"  {ours:.0f} {unit}; bare FastAPI {peer:.0f}; ratio {ours / peer:.2f}; target {target}")
+        print(f"    without the express lane {plain:.0f}; ratio {plain / peer:.2f}", flush=True)
 
 
 def main():
@@ -79,28 +138,18 @@ def main():
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     cases = {"grid": (["/v1/grid"], 0.7), "correction": (correction_paths(50_000), 0.4)}
-    limits = {"requests_per_s": 1e6, "exempt_addresses": []}
-    with tempfile.TemporaryDirectory() as name, running_service(name, api_keys=[KEY], limits=limits) as service:
-        folder, port = Path(name), free_port()
-        service.publish(make_update(grid=make_wide_grid()))
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        redis = stack.enter_context(redis_with_grid(folder))
+        programs = IONOCAST, [sys.executable, "-c", WITHOUT_LANE]
+        servers = [stack.enter_context(guarded_api(redis, program)) for program in programs]
         for case, (paths, _) in cases.items():
-            (folder / case).write_bytes(service.http.get(paths[0]).raise_for_status().content)
-        (folder / "bare.py").write_text(BARE_APP)
-        (folder / "wrk.lua").write_text(WRK_SCRIPT)
-        command = [sys.executable, "-m", "uvicorn", "bare:app", f"--port={port}", "--log-level=warning"]
-        with subprocess.Popen([*command, "--no-access-log"], cwd=folder) as bare:
-            try:
-                servers = (service.url, service.process.pid), (f"http://127.0.0.1:{port}", bare.pid)
-                wait_for(lambda: answers(servers[1][0]))
-                for case, (paths, target) in cases.items():
-                    (folder / "paths").write_text("\n".join(paths))
-                    rounds = [[load(*one, folder, options.seconds) for one in servers] for _ in range(options.rounds)]
-                    print(f"GET /v1/{case}, {(folder / case).stat().st_size} bytes")
-                    for kind, unit in enumerate(("a second", "a CPU second")):
-                        ours, peer = (statistics.median(pair[side][kind] for pair in rounds) for side in (0, 1))
-                        print(f"  {ours:.0f} {unit}; bare FastAPI {peer:.0f}; ratio {ours / peer:.2f}; target {target}")
-            finally:
-                bare.terminate()
+            (folder / case).write_bytes(body_of(servers[0][0] + paths[0]))
+        servers.append(stack.enter_context(bare_api(folder)))
+        for case, (paths, target) in cases.items():
+            prepare_wrk(folder, paths)
+            print(f"GET /v1/{case}, {(folder / case).stat().st_size} bytes")
+            report([[load(*one, folder, options.seconds) for one in servers] for _ in range(options.rounds)], target)
 
 
 if __name__ == "__main__":
