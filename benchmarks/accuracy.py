@@ -1,8 +1,8 @@
 """Scores of the default settings at the withheld sites of every test network.
 
-It fails if a bound does not hold, or a whole network passes its limits. With --thinned: each
-real network less each one of its stations and cut to its two farthest apart, and
-three draws of 12 from each simulated one.
+It fails if a bound does not hold, if a whole network passes its limits, or if `ionocast score` disagrees with the
+independent scorer. It also draws the plots of docs/accuracy.md. With --thinned: each real network less each one of its
+stations and cut to its two farthest apart, and three draws of 12 from each simulated one.
 """
 
 import itertools
@@ -14,9 +14,11 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from benchmarks.plots import draw_plots
 from ionocast.files.recordings import find_stations
+from ionocast.jobs.score import score as score_own
 from tests.support.needs import run_ionocast, shared_data
-from tests.support.scoring import score, score_slant
+from tests.support.scoring import RELATIVE, score, score_slant
 
 COLUMNS = (
     "vertical_rms_tecu",
@@ -29,6 +31,7 @@ COLUMNS = (
     "lpv200_available_pct",
 )
 KEPT_STATIONS, DRAWS = 12, 3
+PLOTTED, AGREEMENT = "southamerica-2020-303", 0.01
 # The least and the most of a figure, or of a count of events in report.json
 BOUNDED = {"bounded_pct": (99.9, 100), "dstec_bounded_pct": (99.9, 100), "worst_error_sigmas": (0, 5.33)}
 SLANT_MOST = {  # vertical and dSTEC RMS in TECU, and median UIVE in m
@@ -80,20 +83,37 @@ def cases(thinned):
 def rows(case):
     name, network, files = case
     with tempfile.TemporaryDirectory() as out:
-        run_ionocast("process", *files, "--orbits", network / "orbits", "--out", out, timeout_s=3600)
+        markers = ["--stations", network / "stations.csv"] * (name == PLOTTED)
+        run_ionocast("process", *files, "--orbits", network / "orbits", *markers, "--out", out, timeout_s=3600)
         grid, slant = score(Path(out, "messages.ems"), network), score_slant(Path(out), network)
+        own = (
+            score_own(Path(out), network / "truth.csv.gz", relative=network.name.startswith(RELATIVE))
+            if name == network.name
+            else None
+        )
+        if own and name == PLOTTED:
+            draw_plots(Path(out), own)
         events = json.loads(Path(out, "report.json").read_text())["event_counts"]
     keys = "vertical_rms_tecu", "dstec_rms_tecu", "median_uive_m"
     slant_limits = {key: (0, most) for key, most in zip(keys, SLANT_MOST.get(name, ()), strict=False)}
-    return row(f"{name}, grid", grid | events, LIMITS.get(name, {})), row(f"{name}, slant", slant, slant_limits)
+    limits = {"grid": LIMITS.get(name, {}), "slant": slant_limits}
+    return [
+        row(f"{name}, {outlet}", figures, limits[outlet], own and own.scores[outlet])
+        for outlet, figures in (("grid", grid | events), ("slant", slant))
+    ]
 
 
-def row(name, figures, limits):
+def row(name, figures, limits, own):
     limits = {key: span for key, span in BOUNDED.items() if key in figures} | limits
     misses = [
         f"{name}: {key} is {figures.get(key, 0)}"
         for key, (low, high) in limits.items()
         if not low <= figures.get(key, 0) <= high
+    ]
+    misses += [
+        f"{name}: {key} is {figures[key]}, but {getattr(own, key)} by `ionocast score`"
+        for key in COLUMNS
+        if own and key in figures and not math.isclose(figures[key], getattr(own, key), rel_tol=AGREEMENT)
     ]
     figures.setdefault("bounded_pct", f"{figures.get('dstec_bounded_pct')} (dSTEC)")
     return f"| {name} | {' | '.join(str(figures.get(column, '')) for column in COLUMNS)} |", misses

@@ -1,6 +1,5 @@
-"""Remake the tables of docs/research.md from the test data: python -m benchmarks.research [DATA]"""
+"""The tables of station methods and of other corrections: python -m benchmarks.research [DATA]"""
 
-import json
 import os
 import subprocess
 import sys
@@ -17,7 +16,7 @@ from ionocast.research.methods import METHODS
 from ionocast.research.station_tec import calibrate
 
 DATA = Path(sys.argv[1] if len(sys.argv) > 1 else os.environ.get("IONOCAST_TEST_DATA", "../shared/data"))
-REAL, SIMULATED = DATA / "networks/southamerica-2020-303", DATA / "networks/simulated-quiet"
+REAL = DATA / "networks/southamerica-2020-303"
 BOR1 = DATA / "stations/bor1-2024-035"
 
 
@@ -47,32 +46,17 @@ def ionocast(*arguments):
     subprocess.run([sys.executable, "-m", "ionocast_cli", *arguments], check=True)
 
 
-def preset_scores(preset):
+def other_corrections():
+    truth, orbits = ("--truth", REAL / "truth.csv.gz"), REAL / "orbits"
+    outside = "--ionex", REAL / "products/codg3030.20i.Z", "--klobuchar", orbits / "brdc3030.20n.gz"
     with TemporaryDirectory() as out:
-        ionocast("process", SIMULATED / "obs", "--orbits", SIMULATED / "orbits", "--preset", preset, "--out", out)
-        command = [
-            sys.executable,
-            DATA.parent / "tools/score.py",
-            Path(out, "messages.ems"),
-            SIMULATED / "truth.csv.gz",
-        ]
-        scores = json.loads(subprocess.check_output(command))
-    figures = "served_pct", "vertical_rms_tecu", "bounded_pct", "height_bounded_pct"
-    print(f"| `{preset}` | {' | '.join(f'{scores[name]:.2f}' for name in figures)} |", flush=True)
-
-
-def compare(network, *arguments):
-    print(f"\n{network.name}", flush=True)
-    with TemporaryDirectory() as out:
-        ionocast("compare", network / "obs", *arguments, "--orbits", network / "orbits", "--out", out)
+        logs = []
+        for preset in ("brunini-2008", "lpim", "default"):
+            ionocast("process", REAL / "obs", "--orbits", orbits, "--preset", preset, "--out", Path(out, preset))
+            logs += ["--sbas", Path(out, preset, "stream.ems" if preset == "default" else "messages.ems")]
+        ionocast("score", Path(out, "default"), *truth, *outside, *logs)
 
 
 if __name__ == "__main__":
     station_table()
-    preset_scores("brunini-2008")
-    preset_scores("lpim")
-    products = REAL / "products"
-    biases = [word for path in sorted(products.glob("*.DCB.Z")) for word in ("--biases", path)]
-    users = [*REAL.glob("users/AREQ*"), *REAL.glob("users/CHPI*")]
-    compare(REAL, *users, "--monitor", "AREQ,CHPI", "--ionex", products / "codg3030.20i.Z", *biases)
-    compare(SIMULATED, "--monitor", "R005,R015,R025,R035,R045")
+    other_corrections()

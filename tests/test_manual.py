@@ -1,8 +1,11 @@
+import hashlib
 import importlib
 import os
 import re
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +13,14 @@ import pytest
 from matplotlib.image import imread
 
 import ionocast
-from tests.support.needs import ROOT, shared_data
+from ionocast.config.loader import Config
+from ionocast_service.app import create_app
+from ionocast_service.service import Service
+from tests.support.needs import ROOT, program, shared_data
+from tests.support.redis import free_port, run_with_store
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 def blocks(page, language):
@@ -20,21 +28,65 @@ def blocks(page, language):
 
 
 def run(command, script, folder):
+    for port in set(re.findall(r"\b(?:8000|210\d)\b", script)):  # whatever else is listening there is left alone
+        script = re.sub(rf"\b{port}\b", str(free_port()), script)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     if "DATA" in script:
         environment["DATA"] = str(shared_data().resolve())
-    result = subprocess.run(
-        [*command, script], cwd=folder, env=environment, capture_output=True, text=True, timeout=600
-    )
-    assert result.returncode == 0, result.stderr
-    assert "Traceback" not in result.stderr
-    return result.stdout
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    with subprocess.Popen([*command, script], cwd=folder, env=environment | {"NO_PROXY": "*"}, **options) as process:
+        try:
+            printed, errors = process.communicate(timeout=400)
+        finally:
+            with suppress(ProcessLookupError):  # what a failed script has left in the background
+                os.killpg(process.pid, signal.SIGKILL)
+    assert process.returncode == 0 and "Traceback" not in errors, errors
+    return printed
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "sh") and page != TUTORIAL], ids=lambda page: page.name
+)
 def test_the_commands_of_a_page_run(page, tmp_path):
     run(["bash", "-euc"], "".join(blocks(page, "sh")), tmp_path)
+
+
+@pytest.mark.slow
+def test_the_tutorial_leads_from_the_demo_to_a_live_network(tmp_path):
+    program("str2str")
+    printed = run(["bash", "-euc"], "".join(blocks(TUTORIAL, "sh")), tmp_path)
+    steps = (
+        '"slant_delay_m":\\d',
+        '"mount":"VRS"',
+        "MON1: used .*a monitor",
+        "margin is",
+        "SBSB is set aside",
+        "taken back",
+    )
+    assert re.search("(?s:.*)".join(steps), printed), printed
+    assert (tmp_path / "vrs.rtcm3").read_bytes()[:1] == b"\xd3"
+    assert all(
+        (tmp_path / page).stat().st_size > 1e6 for page in ("products/report.html", "validation/validation.html")
+    )
+    assert "Traceback" not in (tmp_path / "serve.log").read_text()
+
+
+def test_one_table_has_every_route():
+    async def paths(store):
+        return create_app(Service(Config(), store)).openapi()["paths"]
+
+    table = (ROOT / "docs/api.md").read_text("utf-8").partition("|---|---|---|\n")[2].partition("\n\n")[0]
+    listed = re.findall(r"`(/[^`]*)`", " ".join(line.split(" | ")[0] for line in table.splitlines()))
+    assert sorted(listed) == sorted([*run_with_store(Config().store, paths), "/", "/v1/stream", "/v1/frames"])
+
+
+def test_the_listed_checksums_are_those_of_the_test_data():
+    rows = re.findall(r"`(\S+)` \| \S+ \| (\w{12}) \|", (ROOT / "docs/data.md").read_text("utf-8"))
+    assert len(rows) > 50
+    for name, checksum in rows:
+        copies = (subprocess.check_output(["gzip", "-dc", path]) for path in shared_data().glob(f"[ns]*/*/{name}"))
+        assert any(hashlib.sha256(data).hexdigest().startswith(checksum) for data in copies), name
 
 
 def library_example(number, folder):
