@@ -1,19 +1,20 @@
 """Noticing between epochs that a satellite's range has left its broadcast, which TEC does not show."""
 
 import functools
+import statistics
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.arrays import BoolArray, FloatArray, IntArray, compiled
 from ionocast.gnss.ephemerides import NO_RECORD, KeplerEphemerides
-from ionocast.gnss.geodesy import dot, to_geodetic, unit_vectors
-from ionocast.gnss.ranging import flight_range_m
+from ionocast.gnss.geodesy import EARTH_ROTATION_RAD_S, to_geodetic, unit_vectors
 from ionocast.gnss.satellites import SATELLITE_SLOTS
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
-from ionocast.gnss.troposphere import mops_mapping, mops_zenith_m
+from ionocast.gnss.troposphere import mops_zenith_m
 
 TELL_M = 0.15  # less than the step that makes an alert
+_LOWEST_SINE = float(np.sin(np.radians(5.0)))
 _NODES_S = np.array([-30.0, -10.0, 15.0, 40.0])
 
 
@@ -53,20 +54,52 @@ class RangeSteps:
 
     def has_news(self, sat: IntArray, position_m: FloatArray, records: KeplerEphemerides, epoch_gps_s: float) -> bool:
         """Whether a range has moved from the others, since the last epoch and since this was last true."""
-        arc, tag_s, code_m, phase_m, delay_m = self._samples[..., sat].swapaxes(0, 1)
-        if not (len(records) and (tag_s[1] > tag_s[0]).any()):
+        if not len(records):
             return False
-        sent_s = tag_s - epoch_gps_s - code_m / SPEED_OF_LIGHT_M_S
-        states_m = polynomial.polyval(sent_s[..., None], _cubics_m(records, epoch_gps_s)[:, None, sat], tensor=False)
-        range_m, (up, zenith_m) = flight_range_m(states_m[..., :3], position_m), _up_and_zenith_m(*position_m.tolist())
-        elevation_deg = np.degrees(np.arcsin((dot(states_m[..., :3] - position_m, up) / range_m).clip(-1, 1)))
-        left_m = phase_m + delay_m - range_m + states_m[..., 3] - zenith_m * mops_mapping(elevation_deg)
-        known = (arc[0] == arc[1]) & (tag_s[1] == np.nanmax(tag_s)) & (elevation_deg[1] > 5) & np.isfinite(left_m[0])
-        known &= tag_s[0] == tag_s[0, known].max(initial=0)
-        if not known.any():
+        steps_m, site = np.empty(len(sat)), (position_m, *_up_and_zenith_m(*position_m.tolist()))
+        _steps_m(self._samples, sat, _cubics_m(records, epoch_gps_s), epoch_gps_s, *site, steps_m)
+        if not (known := np.isfinite(steps_m)).any():
             return False
-        step_m = np.diff(left_m[:, known], axis=0)[0]
-        step_m -= np.median(step_m)
-        if has_news := bool((abs(step_m - self._told_m[sat[known]]) > TELL_M).any()):
-            self._told_m[sat[known]] = step_m
+        steps_m = steps_m[known] - statistics.median(steps_m[known].tolist())
+        if has_news := bool((abs(steps_m - self._told_m[sat[known]]) > TELL_M).any()):
+            self._told_m[sat[known]] = steps_m
         return has_news
+
+
+@compiled
+def _steps_m(
+    samples: FloatArray,
+    sats: IntArray,
+    cubics_m: FloatArray,
+    epoch_gps_s: float,
+    site_m: FloatArray,
+    up: FloatArray,
+    zenith_m: float,
+    steps_m: FloatArray,
+) -> None:
+    """How far each range has moved from its broadcast between the last epoch and the newest tag; NaN if unknown."""
+    newest_s = earlier_s = 0.0
+    for sat in sats:
+        if samples[1, 1, sat] > newest_s:
+            newest_s = samples[1, 1, sat]
+    state_m, left_m, sine = np.empty(4), np.empty(2), 0.0
+    for row, sat in enumerate(sats):
+        for when in range(2):
+            sent_s = samples[when, 1, sat] - epoch_gps_s - samples[when, 2, sat] / SPEED_OF_LIGHT_M_S
+            for axis in range(4):
+                cubic_m = cubics_m[:, sat, axis]
+                state_m[axis] = cubic_m[0] + sent_s * (cubic_m[1] + sent_s * (cubic_m[2] + sent_s * cubic_m[3]))
+            x_m, y_m, z_m = state_m[0] - site_m[0], state_m[1] - site_m[1], state_m[2] - site_m[2]
+            # As `flight_range_m` and `mops_mapping`, which a compiled loop cannot call
+            swept_m2 = state_m[0] * site_m[1] - state_m[1] * site_m[0]
+            range_m = np.sqrt(x_m**2 + y_m**2 + z_m**2) + EARTH_ROTATION_RAD_S / SPEED_OF_LIGHT_M_S * swept_m2
+            sine = (x_m * up[0] + y_m * up[1] + z_m * up[2]) / range_m
+            troposphere_m = zenith_m * 1.001 / np.sqrt(0.002001 + sine**2)
+            left_m[when] = samples[when, 3, sat] + samples[when, 4, sat] - range_m + state_m[3] - troposphere_m
+        is_known = samples[0, 0, sat] == samples[1, 0, sat] and samples[0, 1, sat] < samples[1, 1, sat] == newest_s
+        steps_m[row] = left_m[1] - left_m[0] if is_known and sine > _LOWEST_SINE else np.nan
+        if np.isfinite(steps_m[row]):
+            earlier_s = max(earlier_s, samples[0, 1, sat])
+    for row, sat in enumerate(sats):  # the receiver's clock cancels only between the same two tags
+        if samples[0, 1, sat] != earlier_s:
+            steps_m[row] = np.nan

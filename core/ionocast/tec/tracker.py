@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.arrays import BoolArray, FloatArray, IntArray, compiled
 from ionocast.gnss.geodesy import is_on_ground, look_angles_deg
 from ionocast.gnss.observations import Observations, Station
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import SATELLITE_SLOTS, system_of
 from ionocast.gnss.signals import DELAY_M_HZ2_PER_TECU, SPEED_OF_LIGHT_M_S, frequency_hz, pair_id
 from ionocast.gnss.time import to_iso
+from ionocast.tec import sky
 from ionocast.tec.levelling import level, level_so_far
 from ionocast.tec.memory import TrackerState
 from ionocast.tec.pairs import choose_pairs
@@ -21,6 +22,7 @@ __all__ = ["LOWEST_ELEVATION_DEG", "TAG_TOLERANCE_S", "VIRTUAL_PROBLEM", "TecTra
 LOWEST_ELEVATION_DEG = 5.0
 TAG_TOLERANCE_S = 0.09  # receivers that do not steer their clock tag epochs at x.001 or x.991 s
 VIRTUAL_PROBLEM = "it is a non-physical (virtual) station, which only repeats another network's model"
+_NO_RAYS = Rays.empty()
 _CLOCK_RESET_S = 120.0
 _INTERIM_S = 3.0  # a satellite's sample no older than this stands for the present
 _INTERIM_STEP_TECU = 1.0  # less than the room between an alert and the smallest bound, so no alert comes too late
@@ -39,7 +41,7 @@ class TecTracker:
     def track(self, observations: Observations, orbits: Orbits) -> StationRays:
         """The rays of the next whole epochs. Epochs that were tracked before are passed over."""
         observations = self._new_epochs(observations)
-        rays, slips, problem = Rays.empty(), 0, ""
+        rays, slips, problem = _NO_RAYS, 0, ""
         if len(observations):
             rays, slips, problem = self._rays(observations, orbits)
         return StationRays(self.station, rays, max(self.state.last_s, self.state.last_epoch_s), slips, problem)
@@ -54,7 +56,7 @@ class TecTracker:
         slots = np.flatnonzero(
             (state.satellites["last_s"] > state.last_s - _INTERIM_S) & (state.satellites["samples"] > 1)
         )
-        own, sat = state.satellites[slots], state.sats[slots]
+        own, sat = state.satellites.take(slots), state.sats[slots]
         told_s, told_tecu = self._told[:, sat]
         told_tecu = np.where(told_s > own["level_s"], told_tecu, own["level_phase_tecu"])
         is_new = own["arc"] > np.maximum(told_s, own["level_s"])
@@ -66,7 +68,7 @@ class TecTracker:
         tag_s, code_m, phase_m = self._steps.newest(sat)
         self._told[:, sat] = own["last_s"], own["phase_tecu"]
         gps_s = np.full(len(sat), state.last_s)
-        satellites_m = orbits.positions_m(sat, gps_s)
+        satellites_m = sky.positions_m(orbits, sat, gps_s)
         azimuth_deg, elevation_deg = look_angles_deg(position_m, satellites_m)
         peers = state.systems[system_of(sat)]
         arc = np.maximum(own["arc"], np.where(peers["relevel_s"] <= own["level_s"], peers["relevel_s"], 0)).astype(int)
@@ -103,13 +105,13 @@ class TecTracker:
         state = self.state
         tags_s, intervals_s, epochs_s = self._thin(observed.gps_s)
         if problem := self._position_problem():
-            return Rays.empty(), 0, problem
+            return _NO_RAYS, 0, problem
         rows, channel, carrier_hz = self._usable_rows(observed, orbits)
         slot = state.rows_of(observed.sat[rows])
         memory = state.satellites, state.systems
         both = np.array(choose_pairs(observed.gps_s[rows], observed.sat[rows], observed.signal[rows], slot, *memory))
         if not both.size:
-            return Rays.empty(), 0, "no satellite has code and phase on two frequencies"
+            return _NO_RAYS, 0, "no satellite has code and phase on two frequencies"
         slot, both = slot[both[0]], rows[both]
         first = both[0]
         self._channels[observed.sat[first]] = channel[first]
@@ -127,12 +129,12 @@ class TecTracker:
 
         kept = np.flatnonzero((arc != DROPPED) & (epochs_s[tag] > 0))
         if not len(kept):
-            return Rays.empty(), slips, ""
+            return _NO_RAYS, slips, ""
         assert self.station.position_m is not None
-        satellites_m = orbits.positions_m(observed.sat[first[kept]], gps_s[kept])
+        satellites_m = sky.positions_m(orbits, observed.sat[first[kept]], gps_s[kept])
         azimuth_deg, elevation_deg = look_angles_deg(self.station.position_m, satellites_m)
         if np.isnan(elevation_deg).all():
-            return Rays.empty(), slips, f"no orbits for its satellites on {to_iso(gps_s[0])[:10]}"
+            return _NO_RAYS, slips, f"no orbits for its satellites on {to_iso(gps_s[0])[:10]}"
         visible = elevation_deg >= LOWEST_ELEVATION_DEG
         kept, azimuth_deg, elevation_deg = kept[visible], azimuth_deg[visible], elevation_deg[visible]
         first, samples, epoch_s, arc = first[kept], samples[kept], epochs_s[tag[kept]], arc[kept]
@@ -165,34 +167,51 @@ class TecTracker:
 
         An epoch takes the last tag that does not come after it, so any sampling rate and phase serves.
         """
-        state = self.state
-        tags_s = gps_s[np.append(True, gps_s[1:] != gps_s[:-1])]
-        steps_s = np.diff(tags_s, prepend=state.last_s or tags_s[0])
-        # The shorter of two steps, so that one gap does not pass for the sampling interval
-        intervals_s = np.minimum(steps_s, np.append(state.interval_s, steps_s[:-1]))
-        epochs_s = np.ceil((tags_s - TAG_TOLERANCE_S) / EPOCH_S) * EPOCH_S
-        epochs_s[tags_s + np.maximum(intervals_s, 2 * TAG_TOLERANCE_S) <= epochs_s + TAG_TOLERANCE_S] = 0
-        taken_s = np.maximum.accumulate(np.append(state.last_epoch_s, epochs_s))
-        epochs_s[epochs_s <= taken_s[:-1]] = 0
-        state.interval_s = float(steps_s[-1])
-        state.last_s, state.last_epoch_s = float(tags_s[-1]), float(taken_s[-1])
-        return tags_s, intervals_s, epochs_s
+        state, thinned = self.state, np.empty((3, len(gps_s)))
+        tags, state.interval_s, state.last_epoch_s = _thin(
+            np.ascontiguousarray(gps_s),
+            float(state.last_s),
+            float(state.interval_s),
+            float(state.last_epoch_s),
+            thinned,
+        )
+        state.last_s = float(gps_s[-1])
+        return thinned[0, :tags], thinned[1, :tags], thinned[2, :tags]
 
     def _position_problem(self) -> str:
         if self.station.is_virtual:
             return VIRTUAL_PROBLEM
         if self.station.position_m is None:
             return "no position is known"
-        radius_m = float(np.linalg.norm(self.station.position_m))
         if not is_on_ground(self.station.position_m):
+            radius_m = float(np.linalg.norm(self.station.position_m))
             return f"its position is not on the ground: {radius_m / 1000:.0f} km from the Earth's centre"
         return ""
 
     @staticmethod
     def _usable_rows(observed: Observations, orbits: Orbits) -> tuple[IntArray, IntArray, FloatArray]:
         """Rows with code, phase and a known frequency, by time and satellite; every row's channel and frequency."""
-        channel = orbits.channels_at(observed.sat, observed.gps_s, observed.channel)
+        channel = sky.channels(orbits, observed.sat, observed.gps_s, observed.channel)
         carrier_hz = frequency_hz(observed.sat, observed.signal, channel)
         usable: BoolArray = np.isfinite(observed.code_m + observed.phase_cycles + carrier_hz)
         rows = np.flatnonzero(usable)
         return rows[np.lexsort((observed.sat[rows], observed.gps_s[rows]))], channel, carrier_hz
+
+
+@compiled
+def _thin(
+    gps_s: FloatArray, last_s: float, step_s: float, taken_s: float, thinned: FloatArray
+) -> tuple[int, float, float]:
+    """Fill the three rows of `TecTracker._thin`. Returns their length, the last step, and the last epoch taken."""
+    tags, last_s = 0, last_s or gps_s[0]
+    for tag_s in gps_s:
+        if tags and tag_s == last_s:
+            continue
+        # The shorter of two steps, so that one gap does not pass for the sampling interval
+        interval_s, step_s = min(tag_s - last_s, step_s), tag_s - last_s
+        epoch_s = np.ceil((tag_s - TAG_TOLERANCE_S) / EPOCH_S) * EPOCH_S
+        if epoch_s <= taken_s or tag_s + max(interval_s, 2 * TAG_TOLERANCE_S) <= epoch_s + TAG_TOLERANCE_S:
+            epoch_s = 0.0
+        thinned[0, tags], thinned[1, tags], thinned[2, tags] = tag_s, interval_s, epoch_s
+        tags, last_s, taken_s = tags + 1, tag_s, max(taken_s, epoch_s)
+    return tags, step_s, taken_s

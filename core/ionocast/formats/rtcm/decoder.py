@@ -33,6 +33,9 @@ class _TimedCells(Cells):
     legacy: BoolArray
 
 
+_NO_CELLS = _TimedCells.empty()
+
+
 class StreamDecoder:
     """Feed it bytes as they come. `station`, `counts`, `take_orbits` and `take_notices` hold the rest."""
 
@@ -51,7 +54,7 @@ class StreamDecoder:
         self._beidou = BeidouScale()
         self._trust_end_flag = trust_end_flag
         self._buffer = b""
-        self._open = _TimedCells.empty()
+        self._open = _NO_CELLS
         self._closed_gps_s, self._closed_by_flag = -np.inf, False
         self._msm_gps_s = np.full(len(System) + 1, -np.inf)
         self._heard: dict[tuple[int, bytes], bytes] = {}
@@ -84,7 +87,8 @@ class StreamDecoder:
         if not cut:
             return Observations.empty()
         self._closed_by_flag = False
-        cells, self._open, self._closed_gps_s = cells[:cut], cells[cut:], float(cells.gps_s[cut - 1])
+        self._closed_gps_s = float(cells.gps_s[cut - 1])
+        cells, self._open = (cells[:cut], cells[cut:]) if cut < len(cells) else (cells, _NO_CELLS)
         channel = np.where(cells.channel != UNKNOWN_CHANNEL, cells.channel, self.channels[cells.sat])
         broadcast = self._broadcast_channels[cells.sat]
         channel = np.where(broadcast != UNKNOWN_CHANNEL, broadcast, channel)
@@ -200,14 +204,14 @@ def _subject_and_content(number: int, payload: bytes) -> tuple[tuple[int, bytes]
 
 def _in_order(cells: _TimedCells) -> _TimedCells:
     """By time, with tags a few milliseconds apart made one epoch, and each cell once: from the last MSM that has it."""
-    steps_s = np.diff(cells.gps_s, prepend=-np.inf)
-    if (steps_s < 0).any():
+    if (cells.gps_s[1:] < cells.gps_s[:-1]).any():
         cells = cells[np.argsort(cells.gps_s, kind="stable")]
-        steps_s = np.diff(cells.gps_s, prepend=-np.inf)
-    begins = steps_s > _SAME_EPOCH_S
-    epoch = np.cumsum(begins) - 1
-    cells = replace(cells, gps_s=cells.gps_s[begins][epoch])
+    begins = np.ones(len(cells), bool)
+    begins[1:] = cells.gps_s[1:] - cells.gps_s[:-1] > _SAME_EPOCH_S
+    epoch = begins.cumsum() - 1
+    if ((gps_s := cells.gps_s[begins][epoch]) != cells.gps_s).any():
+        cells = replace(cells, gps_s=gps_s)
     keys = (epoch * SATELLITE_SLOTS + cells.sat) * 1000 + cells.signal
-    order = np.argsort(2 * keys + ~cells.legacy, kind="stable")
-    repeated = np.diff(keys[order], append=-1) == 0
-    return cells[np.sort(order[~repeated])] if repeated.any() else cells
+    order = (2 * keys + ~cells.legacy).argsort(kind="stable")
+    repeated = keys[order[1:]] == keys[order[:-1]]
+    return cells[np.sort(order[np.append(~repeated, True)])] if repeated.any() else cells

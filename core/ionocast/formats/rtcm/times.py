@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, IntArray
+from ionocast.arrays import FloatArray, IntArray, compiled
 from ionocast.formats.rtcm.cells import Messages
 from ionocast.formats.rtcm.frames import Frames
 from ionocast.formats.rtcm.tables import read_fields, write_fields
@@ -18,6 +18,7 @@ _GPS_EPOCH_MJD = 44_244
 _FIRST_CREDIBLE_DAY = 7000  # in 1999: receivers state 1980 until they know better
 _UNKNOWN_DAY = 7
 _LIVE_S = 120.0
+_GLONASS, _BEIDOU = int(System.GLONASS), int(System.BEIDOU)
 _DAY_MS, _WEEK_MS = 1000 * DAY_S, 1000 * WEEK_S
 
 
@@ -66,9 +67,9 @@ class BeidouScale:
         """What to add to BeiDou's tags, as the neighbouring messages of the same epoch show."""
         columns, lags_ms = (messages.system, messages.time_field, messages.more_follow), set()
         for message in zip(*(column.tolist() for column in columns), strict=True):
-            if message[0] != System.GLONASS:
+            if message[0] != _GLONASS:
                 (before, before_ms, same_epoch), (system, time_ms, _), self._last = self._last, message, message
-                if same_epoch and (before == System.BEIDOU) != (system == System.BEIDOU):
+                if same_epoch and (before == _BEIDOU) != (system == _BEIDOU):
                     lags_ms.add(abs(time_ms - before_ms))
         if 1000 * BEIDOU_LAG_S in lags_ms:
             self._lag_s = BEIDOU_LAG_S
@@ -85,22 +86,33 @@ def message_times_s(
     GLONASS may give only the time of day. The day is then that of the last message that gave one. `leap_s` is
     GPS time less UTC at each message, by default from the table.
     """
-    glonass = messages.system == System.GLONASS
-    day, of_day_ms = np.divmod(messages.time_field, 1 << 27)
-    glonass_ms = (
-        day * _DAY_MS + of_day_ms + 1000 * ((leap_seconds(near_gps_s) if leap_s is None else leap_s) - MOSCOW_AHEAD_S)
-    )
-    others_ms = messages.time_field + 1000 * beidou_lag_s * (messages.system == System.BEIDOU)
-    gps_ms = np.where(glonass, glonass_ms, others_ms).astype(float)
-    gps_ms += np.rint((1000 * near_gps_s - gps_ms) / _WEEK_MS) * _WEEK_MS
+    gps_s = np.empty(len(messages))
+    leap_s = np.full(len(messages), leap_seconds(near_gps_s)) if leap_s is None else leap_s
+    _date(messages.system, messages.legacy, messages.time_field, 1000.0 * near_gps_s, beidou_lag_s, leap_s, gps_s)
+    return gps_s
 
-    dayless = glonass & ((day == _UNKNOWN_DAY) | (messages.legacy > 0))
-    if dayless.any():
-        dated, near_ms = np.flatnonzero(~dayless), 1000 * near_gps_s
-        if len(dated):
-            near_ms = gps_ms[dated[(dated.searchsorted(np.flatnonzero(dayless)) - 1).clip(0)]]
-        gps_ms[dayless] += np.rint((near_ms - gps_ms[dayless]) / _DAY_MS) * _DAY_MS
-    return gps_ms / 1000
+
+@compiled
+def _date(
+    system: IntArray, legacy: IntArray, field: IntArray, near_ms: float, lag_s: int, leap_s: IntArray, gps_s: FloatArray
+) -> None:
+    dayless, dated_ms = np.zeros(len(system), np.bool_), np.nan
+    for row in range(len(system)):
+        gps_ms = field[row] + 1000 * lag_s * (system[row] == _BEIDOU)
+        if system[row] == _GLONASS:
+            day, of_day_ms = divmod(field[row], 1 << 27)
+            gps_ms = day * _DAY_MS + of_day_ms + 1000 * (leap_s[row] - MOSCOW_AHEAD_S)
+            dayless[row] = day == _UNKNOWN_DAY or legacy[row] > 0
+        gps_s[row] = gps_ms + np.rint((near_ms - gps_ms) / _WEEK_MS) * _WEEK_MS
+        if np.isnan(dated_ms) and not dayless[row]:
+            dated_ms = gps_s[row]
+    dated_ms = near_ms if np.isnan(dated_ms) else dated_ms  # those before the first dated message go by that one
+    for row in range(len(system)):
+        if dayless[row]:
+            gps_s[row] += np.rint((dated_ms - gps_s[row]) / _DAY_MS) * _DAY_MS
+        else:
+            dated_ms = gps_s[row]
+        gps_s[row] /= 1000
 
 
 def time_field(system: System, gps_s: float) -> int:
