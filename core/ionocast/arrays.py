@@ -1,6 +1,7 @@
 """Array types, and the base of every table that travels as NumPy columns."""
 
 import functools
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
@@ -20,23 +21,53 @@ TextArray = NDArray[np.str_]
 Floats = float | FloatArray
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_unregistered: list[Callable[..., Any]] = []
+_registering = threading.Lock()
 
 
-def compiled(function: _Function) -> _Function:
-    """Compile a loop with Numba, and keep the machine code on disk where a cache folder is writable."""
-    import numba
+def compiled(function: _Function, *, reordered: bool = False) -> _Function:
+    """Compile a loop with Numba, and keep the machine code on disk where a cache folder is writable.
 
-    try:
-        return cast(_Function, numba.njit(cache=True, nogil=True)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(nogil=True)(function))
+    Numba is imported at the first call, which many commands never make. So a loop can call only `inner` functions.
+    A `reordered` one may add in any order, which lets a sum use the processor's vectors.
+    """
+    loop: Callable[..., Any] | None = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal loop
+        if loop is None:
+            with _registering:
+                loop = loop or _jitted(function, reordered)
+        return loop(*arguments)
+
+    return cast(_Function, call)
 
 
 def inner(function: _Function) -> _Function:
     """A helper of compiled loops. Numba compiles it once, not once for each constant that it is called with."""
-    from numba.extending import register_jitable
+    _unregistered.append(function)
+    return function
 
-    return cast(_Function, register_jitable(function))
+
+def _jitted(function: Callable[..., Any], reordered: bool) -> Any:
+    import numba.extending
+
+    while _unregistered:
+        numba.extending.register_jitable(_unregistered.pop())
+    options = {"nogil": True, "fastmath": {"reassoc", "contract"} if reordered else False}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return numba.njit(**options)(function)
+
+
+def is_among(values: IntArray, known: IntArray | Sequence[int]) -> BoolArray:
+    """`np.isin` for integers, in a fraction of its time on the short arrays of one epoch."""
+    ordered = np.sort(known, axis=None)
+    if not len(ordered):
+        return np.zeros(values.shape, bool)
+    return np.asarray(ordered.take(ordered.searchsorted(values), mode="clip") == values)
 
 
 def group_medians(group: IntArray, values: FloatArray) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
@@ -64,6 +95,8 @@ class Columns:
         return len(getattr(self, next(iter(self.__dataclass_fields__))))
 
     def __getitem__(self, rows: slice | IntArray | BoolArray) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.shape == (len(self),):
+            rows = rows.nonzero()[0]  # once, and not for each column
         return type(self)(*[getattr(self, name)[rows] for name in _column_names(type(self))])
 
     def to_pandas(self) -> "pandas.DataFrame":

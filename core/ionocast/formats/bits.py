@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ionocast.arrays import IntArray, compiled
+from ionocast.arrays import IntArray, compiled, inner
 
 _CRC24Q_POLYNOMIAL = 0x1864CFB
 
@@ -19,7 +19,7 @@ def _crc_of_byte(byte: int) -> int:
 _CRC_TABLE = np.array([_crc_of_byte(byte) for byte in range(256)])
 
 
-@compiled
+@inner
 def crc24q_between(data: IntArray, start: int, end: int) -> int:
     """The CRC of a run of bytes. It is zero for a frame that ends with its own."""
     crc = 0
@@ -28,9 +28,12 @@ def crc24q_between(data: IntArray, start: int, end: int) -> int:
     return crc
 
 
+_compiled_crc24q = compiled(crc24q_between)
+
+
 def crc24q(data: bytes) -> int:
     """CRC-24Q."""
-    return crc24q_between(np.frombuffer(data, np.uint8), 0, len(data))
+    return _compiled_crc24q(np.frombuffer(data, np.uint8), 0, len(data))
 
 
 class BitWriter:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.interpolate import RectBivariateSpline
+import scipy  # `interpolate` is slow to import, and only IRI needs it
 
 from ionocast.arrays import FloatArray
 from ionocast.climatology.models import Climatology
@@ -77,12 +77,12 @@ def iri_ionosphere(flux_sfu: float) -> ShellIonosphere:
     """IRI in a thin shell, from hourly world maps that turn with the Sun between their times."""
 
     @functools.lru_cache(maxsize=32)
-    def world(step: int) -> RectBivariateSpline:
+    def world(step: int) -> scipy.interpolate.RectBivariateSpline:
         lat_deg, lon_deg = np.meshgrid(*_IRI_AXES_DEG, indexing="ij")
         vtec_tecu = Climatology.IRI.vtec_tecu(
             step * _IRI_STEP_S, lat_deg.ravel().clip(-89.9, 89.9), lon_deg.ravel(), flux_sfu
         )
-        return RectBivariateSpline(*_IRI_AXES_DEG, vtec_tecu.reshape(lat_deg.shape), kx=1, ky=1)
+        return scipy.interpolate.RectBivariateSpline(*_IRI_AXES_DEG, vtec_tecu.reshape(lat_deg.shape), kx=1, ky=1)
 
     def vtec_tecu(gps_s: FloatArray, lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
         total_tecu, before = np.zeros(len(gps_s)), np.unique(gps_s // _IRI_STEP_S)
