@@ -78,7 +78,10 @@ def even_points_deg(spacing_deg: float) -> FloatArray:
 def unit_vectors(lat_deg: Floats, lon_deg: Floats) -> FloatArray:
     """Points on the unit sphere."""
     lat, lon = np.radians(lat_deg), np.radians(lon_deg)
-    return np.stack(np.broadcast_arrays(np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)), axis=-1)
+    x = (cosine := np.cos(lat)) * np.cos(lon)
+    vectors = np.empty((*x.shape, 3), x.dtype)
+    vectors[..., 0], vectors[..., 1], vectors[..., 2] = x, cosine * np.sin(lon), np.sin(lat)
+    return vectors
 
 
 def is_on_ground(position_m: FloatArray) -> bool:

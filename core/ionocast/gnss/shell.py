@@ -18,6 +18,13 @@ def obliquity(elevation_deg: Floats, shell_height_m: Floats = SBAS_SHELL_HEIGHT_
     return np.asarray(1 / np.sqrt(1 - _zenith_sine(elevation_deg, shell_height_m) ** 2))
 
 
+def central_cosine_sine(elevation_deg: Floats, shell_height_m: Floats) -> tuple[FloatArray, FloatArray]:
+    """Of the angle at the Earth's centre between a site and its ray's pierce point."""
+    elevation, zenith_sine = np.radians(elevation_deg), _zenith_sine(elevation_deg, shell_height_m)
+    sine, cosine, zenith_cosine = np.sin(elevation), np.cos(elevation), np.sqrt(1 - zenith_sine**2)
+    return sine * zenith_cosine + cosine * zenith_sine, cosine * zenith_cosine - sine * zenith_sine
+
+
 def pierce_point_deg(
     lat_deg: Floats,
     lon_deg: Floats,
@@ -28,9 +35,9 @@ def pierce_point_deg(
     """Latitude and longitude where a ray crosses the shell. Holds across the poles and the date line."""
     lat, azimuth = np.radians(lat_deg), np.radians(azimuth_deg)
     central = np.pi / 2 - np.radians(elevation_deg) - np.arcsin(_zenith_sine(elevation_deg, shell_height_m))
-    northward = np.sin(central) * np.cos(azimuth)
-    polar = np.sin(lat) * np.cos(central) + np.cos(lat) * northward
-    outward = np.cos(lat) * np.cos(central) - np.sin(lat) * northward
-    eastward = np.sin(central) * np.sin(azimuth)
+    central_sine, central_cosine, lat_sine, lat_cosine = np.sin(central), np.cos(central), np.sin(lat), np.cos(lat)
+    northward, eastward = central_sine * np.cos(azimuth), central_sine * np.sin(azimuth)
+    polar = lat_sine * central_cosine + lat_cosine * northward
+    outward = lat_cosine * central_cosine - lat_sine * northward
     pierce_lat = np.arctan2(polar, np.hypot(outward, eastward))
     return np.degrees(pierce_lat), wrap_deg(lon_deg + np.degrees(np.arctan2(eastward, outward)))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ionocast.arrays import Columns, FloatArray, IntArray
+from ionocast.arrays import Columns, FloatArray, IntArray, is_among
 from ionocast.model.bias_keys import StateKind, arc_keys, kind_of
 from ionocast.model.kalman import ABSENT, Kalman, find_keys
 from ionocast.network.samples import Samples
@@ -37,7 +37,7 @@ class Arcs:
     def advance(self, kalman: Kalman, samples: Samples, level_tecu: float) -> tuple[IntArray, FloatArray, FloatArray]:
         """Renew the states, and return what the code since the last update measures: keys, values and variances."""
         keys, variance = arc_keys(samples), LEVEL_INFLATION * samples.level_variance_tecu2
-        kalman.keep((kind_of(kalman.keys) != StateKind.ARC) | np.isin(kalman.keys, keys))
+        kalman.keep((kind_of(kalman.keys) != StateKind.ARC) | is_among(kalman.keys, keys))
         row = find_keys(self.rows.keys, keys)
         old = row != ABSENT
         new = ~old & (len(samples) <= MOST_ARCS)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
+from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray, is_among
 from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.time import DAY_S
 from ionocast.model.bias_keys import StateKind, bias_keys, datum_of, kind_of, sat_of, station_of
@@ -58,19 +58,19 @@ class Biases:
     def admit(self, kalman: Kalman, samples: Samples, core: IntArray, priors: BiasRows, gps_s: float) -> None:
         """Give new satellites and receivers a bias, and make the filter hold just those that it should."""
         satellite, receiver = bias_keys(samples)
-        in_core = np.isin(samples.station, core)
+        in_core = is_among(samples.station, core)
         if len(core) > _JOINT_GLONASS_STATIONS:  # a spread of stations is enough to learn the satellites' biases
             few = core[np.linspace(0, len(core) - 1, _JOINT_GLONASS_STATIONS).astype(int)]
             held = np.unique(station_of(kalman.keys[_is_glonass_receiver(kalman.keys)]))
             few = np.append(held, np.setdiff1d(few, held))[:_JOINT_GLONASS_STATIONS]
-            in_core &= (system_of(samples.sat) != System.GLONASS) | np.isin(samples.station, few)
+            in_core &= (system_of(samples.sat) != System.GLONASS) | is_among(samples.station, few)
         self._add_rows(np.union1d(satellite[in_core], receiver), priors, gps_s)
-        self.rows.seen_gps_s[np.isin(self.rows.keys, np.append(satellite, receiver))] = gps_s
+        self.rows.seen_gps_s[is_among(self.rows.keys, np.append(satellite, receiver))] = gps_s
         self.rows = self.rows[gps_s - self.rows.seen_gps_s < FORGET_AFTER_S]
 
         kind = kind_of(kalman.keys)
-        stays = np.isin(kalman.keys, self.rows.keys) & (
-            (kind == StateKind.SATELLITE) | np.isin(station_of(kalman.keys), core)
+        stays = is_among(kalman.keys, self.rows.keys) & (
+            (kind == StateKind.SATELLITE) | is_among(station_of(kalman.keys), core)
         )
         kalman.keep(stays | (kind == StateKind.MODEL) | (kind == StateKind.ARC))
         self._join_satellites(kalman, np.setdiff1d(satellite[in_core], kalman.keys))
@@ -122,7 +122,7 @@ class Biases:
 
     def watch_drift(self, kalman: Kalman, gps_s: float) -> None:
         """True biases hardly move. While their estimates do, the absolute level is no surer than that."""
-        rows = self.rows[np.isin(self.rows.keys, kalman.keys[kind_of(kalman.keys) == StateKind.RECEIVER])]
+        rows = self.rows[is_among(self.rows.keys, kalman.keys[kind_of(kalman.keys) == StateKind.RECEIVER])]
         before = find_keys(self.settled.keys, rows.keys)
         known = (before != ABSENT) & (rows.seen_gps_s == gps_s)
         old = self.settled[before[known]]

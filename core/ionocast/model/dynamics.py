@@ -7,7 +7,7 @@ import functools
 
 import numpy as np
 
-from ionocast.arrays import FloatArray
+from ionocast.arrays import FloatArray, IntArray, compiled
 from ionocast.config.pipeline import ModelSettings
 from ionocast.gnss.time import DAY_S
 from ionocast.model.harmonics import harmonic_basis, harmonic_terms
@@ -76,7 +76,8 @@ def predict(kalman: Kalman, settings: ModelSettings, elapsed_s: float, level_tec
     map_tecu = basis @ kalman.mean[: shells * terms].reshape(shells, terms).sum(0)
     scale_tecu = 0.7 * map_tecu.clip(0.3 * level_tecu, 2.5 * level_tecu) + 0.3 * level_tecu + NOISE_FLOOR_TECU
     scale_tecu *= (1 + EQUATORIAL_EXCESS * np.exp(-((modip_deg / 35) ** 2))) / (1 + EQUATORIAL_EXCESS / 2)
-    scaling = (basis.T * (weights * scale_tecu)) @ basis
+    weighted = basis.T * np.sqrt(weights * scale_tecu)
+    scaling = weighted @ weighted.T
 
     turn = 2 * np.pi * elapsed_s / DAY_S * COROTATION * np.maximum(abs(orders) - SUN_FIXED_ORDERS, 0)
     turn *= settings.corotation
@@ -86,9 +87,8 @@ def predict(kalman: Kalman, settings: ModelSettings, elapsed_s: float, level_tec
         kind, states = min(shell, 1), slice(shell * terms, (shell + 1) * terms)
         decay = np.where(degrees, np.exp(-elapsed_s / MEMORY_S[kind]), 1)
         own, other = decay * np.cos(turn), -decay * np.sin(turn) * np.sign(orders)
-        for table in (kalman.mean, kalman.covariance, kalman.covariance.T):
-            block = table[..., states]
-            block[:] = block * own + block[..., partner] * other
+        kalman.mean[states] = kalman.mean[states] * own + kalman.mean[states][partner] * other
+        _turn(kalman.covariance, states.start, partner, own, other)
         hours = MEMORY_S[kind] / 2 * -np.expm1(-2 * elapsed_s / MEMORY_S[kind]) / 3600
         root = scaling * np.sqrt(gains[shell] * hours * _spectrum(settings, NOISE_SLOPE[kind]))
         kalman.covariance[states, states] += NOISE_SHARE_PER_ROOT_HOUR[kind] ** 2 * (root @ root.T)
@@ -99,3 +99,17 @@ def predict(kalman: Kalman, settings: ModelSettings, elapsed_s: float, level_tec
     kalman.covariance[state] *= decay
     kalman.covariance[:, state] *= decay
     kalman.covariance[state, state] += variance * (1 - decay**2)
+
+
+@compiled
+def _turn(covariance: FloatArray, first: int, partner: IntArray, own: FloatArray, other: FloatArray) -> None:
+    """Mix each of a shell's states with its partner, in the columns and then in the rows."""
+    for row in range(len(covariance)):
+        shell = covariance[row, first:]
+        for a, b in enumerate(partner):
+            if a <= b:
+                shell[a], shell[b] = shell[a] * own[a] + shell[b] * other[a], shell[b] * own[b] + shell[a] * other[b]
+    for a, b in enumerate(partner):
+        one, two = covariance[first + a], covariance[first + b]
+        for at in range(len(one) if a <= b else 0):
+            one[at], two[at] = one[at] * own[a] + two[at] * other[a], two[at] * own[b] + one[at] * other[b]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from ionocast.arrays import Columns, FloatArray, IntArray
 from ionocast.config.pipeline import ModelSettings
@@ -11,7 +12,7 @@ from ionocast.model import dynamics
 from ionocast.model.arcs import Arcs
 from ionocast.model.bias_keys import StateKind, arc_keys, bias_keys, kind_of
 from ionocast.model.biases import Biases, BiasRows
-from ionocast.model.kalman import ABSENT, Kalman
+from ionocast.model.kalman import ABSENT, Design, Kalman
 from ionocast.model.station_biases import StationBiases
 from ionocast.model.vtec_map import VtecMap
 from ionocast.network.samples import Samples
@@ -152,13 +153,11 @@ class Estimator:
         in_arcs = samples.newest() if self.settings.arc_states else samples[:0]
         coded_keys, coded_tecu, coded_tecu2 = self.arcs.advance(kalman, in_arcs, self.level_tecu)
         partials = self.map.partials(samples, samples.gps_s)
-        design = np.zeros((len(samples) + len(coded_keys), len(kalman.keys)), order="F")
-        design[: len(samples), :states] = partials
-        for keys in bias_keys(samples):
-            design[rays, kalman.find(keys)] = 1
         arc = kalman.find(arc_keys(samples))
-        design[rays[arc != ABSENT], arc[arc != ABSENT]] = 1
-        design[len(samples) + np.arange(len(coded_keys)), kalman.find(coded_keys)] = 1
+        rows = np.concatenate([rays, rays, rays[arc != ABSENT], len(samples) + np.arange(len(coded_keys))])
+        columns = np.concatenate([*map(kalman.find, bias_keys(samples)), arc[arc != ABSENT], kalman.find(coded_keys)])
+        shape = len(samples) + len(coded_keys), len(kalman.keys)
+        design = Design(partials, sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape))
         noise_tecu2 = self.model_noise_tecu2(samples, partials @ kalman.mean[:states])
         flicker_tecu = TECU_PER_ROTI * np.fmax(samples.roti_tecu_min - CALM_ROTI_TECU_MIN * samples.obliquity(), 0)
         variance = self.roughness * noise_tecu2 + flicker_tecu**2

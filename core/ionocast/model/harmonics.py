@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, IntArray
+from ionocast.arrays import FloatArray, IntArray, compiled
 
 
 @functools.cache
@@ -17,26 +17,35 @@ def harmonic_terms(degree: int, order: int) -> tuple[IntArray, IntArray]:
 
 def harmonic_basis(lat_deg: FloatArray, lon_deg: FloatArray, degree: int, order: int) -> FloatArray:
     """Each term (columns, as in `harmonic_terms`) at each point (rows)."""
-    lat, lon = np.radians(lat_deg, dtype=float), np.radians(lon_deg, dtype=float)
-    sine, cosine = np.sin(lat), np.cos(lat)
-    terms = len(harmonic_terms(degree, order)[0])
-    sine_offset = (terms - degree - 1) // 2
-    basis = np.empty((terms, len(lat)))
-    sectoral, row = np.ones_like(lat), 0
-    for m in range(order + 1):
-        if m:
-            sectoral = sectoral * cosine * np.sqrt(3 if m == 1 else (2 * m + 1) / (2 * m))
-        rows = basis[row : row + degree + 1 - m]
-        rows[0] = sectoral
-        for k, n in enumerate(range(m + 1, degree + 1), 1):
-            rows[k] = np.sqrt((4 * n * n - 1) / (n * n - m * m)) * sine * rows[k - 1]
-            if k > 1:
-                rows[k] -= np.sqrt((2 * n + 1) * ((n - 1) ** 2 - m * m) / ((2 * n - 3) * (n * n - m * m))) * rows[k - 2]
-        if m:
-            np.multiply(rows, np.sin(m * lon), out=basis[row + sine_offset : row + sine_offset + len(rows)])
-            rows *= np.cos(m * lon)
-        row += len(rows)
+    lat, lon_deg = np.radians(lat_deg, dtype=float), np.broadcast_to(np.asarray(lon_deg, float), len(lat_deg))
+    basis = np.empty((len(harmonic_terms(degree, order)[0]), len(lat)))
+    _fill_basis(np.sin(lat), np.cos(lat), _waves(lon_deg, order), degree, order, basis)
     return basis.T
+
+
+@compiled
+def _fill_basis(
+    sine: FloatArray, cosine: FloatArray, lon_waves: FloatArray, degree: int, order: int, basis: FloatArray
+) -> None:
+    """Each Legendre function comes from the two degrees before it."""
+    sectoral, last, before = np.ones(len(sine)), np.empty(len(sine)), np.empty(len(sine))
+    row, sine_offset = 0, (len(basis) - degree - 1) // 2
+    for m in range(order + 1):
+        growth = np.sqrt(3.0 if m == 1 else (2 * m + 1) / (2 * m)) if m else 1.0
+        for at in range(len(sine)):
+            sectoral[at] *= growth * cosine[at] if m else 1.0
+            last[at], before[at] = sectoral[at], 0.0
+        for n in range(m, degree + 1):
+            if n > m:
+                a = np.sqrt((4 * n * n - 1) / (n * n - m * m))
+                b = np.sqrt((2 * n + 1) * ((n - 1) ** 2 - m * m) / ((2 * n - 3) * (n * n - m * m)))
+                for at in range(len(sine)):
+                    last[at], before[at] = a * sine[at] * last[at] - b * before[at], last[at]
+            for at in range(len(sine)):
+                basis[row, at] = last[at] * lon_waves[m, at]
+            for at in range(len(sine) if m else 0):
+                basis[row + sine_offset, at] = last[at] * lon_waves[order + 1 + m, at]
+            row += 1
 
 
 @functools.cache
@@ -57,12 +66,21 @@ def _latitude_waves(degree: int, order: int) -> FloatArray:
 
 def _waves(angle_deg: FloatArray, highest: int) -> FloatArray:
     """Rows cos(k angle) for k = 0 to highest, then sin(k angle) likewise."""
-    powers = np.ones((highest + 1, len(angle_deg)), complex)
-    angle = np.radians(angle_deg)
-    turn = np.cos(angle) + 1j * np.sin(angle)
-    for k in range(highest):
-        np.multiply(powers[k], turn, out=powers[k + 1])
-    return np.vstack([powers.real, powers.imag])
+    angle, waves = np.radians(angle_deg), np.empty((2 * highest + 2, len(angle_deg)))
+    _fill_waves(
+        np.asarray(np.cos(angle), float), np.asarray(np.sin(angle), float), *waves.reshape(2, highest + 1, len(angle))
+    )
+    return waves
+
+
+@compiled
+def _fill_waves(cosine: FloatArray, sine: FloatArray, cosines: FloatArray, sines: FloatArray) -> None:
+    for at in range(len(sine)):
+        cosines[0, at], sines[0, at] = 1.0, 0.0
+    for k in range(1, len(sines)):
+        for at in range(len(sine)):
+            cosines[k, at] = cosines[k - 1, at] * cosine[at] - sines[k - 1, at] * sine[at]
+            sines[k, at] = sines[k - 1, at] * cosine[at] + cosines[k - 1, at] * sine[at]
 
 
 def harmonic_sum(
@@ -72,4 +90,4 @@ def harmonic_sum(
     orders = harmonic_terms(degree, order)[1]
     longitude_wave = np.eye(2 * order + 2)[np.where(orders < 0, order + 1 - orders, orders)]
     double_series = (_latitude_waves(degree, order) * coefficients) @ longitude_wave
-    return np.asarray(((double_series.T @ _waves(90 - lat_deg, degree)) * _waves(lon_deg, order)).sum(0))
+    return np.asarray(np.einsum("kn,kn->n", double_series.T @ _waves(90 - lat_deg, degree), _waves(lon_deg, order)))

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, cholesky, lapack, solve_triangular
+import scipy
 
 from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.model.linear_algebra import inverse, inverse_factor, mirrored
 
 ABSENT = -1
 SCREEN_SIGMAS = 3.5
@@ -17,7 +18,7 @@ def find_keys(keys: IntArray, wanted: IntArray) -> IntArray:
     if not len(keys):
         return np.full(len(wanted), ABSENT)
     order = np.argsort(keys)
-    found = order.take(np.searchsorted(keys, wanted, sorter=order), mode="clip")
+    found = order.take(keys[order].searchsorted(wanted), mode="clip")
     return np.where(keys[found] == wanted, found, ABSENT)
 
 
@@ -26,10 +27,23 @@ def _screened(variance: FloatArray, innovation: FloatArray, predicted_variance: 
     return np.asarray(variance + expected * (np.maximum(1, innovation**2 / (SCREEN_SIGMAS**2 * expected)) ** 2 - 1))
 
 
-def _inverted(matrix: FloatArray) -> FloatArray:
-    """The lower triangle of the inverse of a positive definite matrix, from its lower triangle and in its place."""
-    factor = cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
-    return np.asarray(lapack.dpotri(factor, lower=True, overwrite_c=True)[0])
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A design matrix that is dense only in its first rows and columns. Its products skip the zeros elsewhere."""
+
+    corner: FloatArray
+    rest: "scipy.sparse.csr_array"  # of the whole matrix's shape
+
+    def __matmul__(self, other: FloatArray) -> FloatArray:
+        (rows, columns), product = self.corner.shape, np.asarray(self.rest @ other)
+        product[:rows] += self.corner @ other[:columns]
+        return product
+
+    def dense(self) -> FloatArray:
+        """The whole matrix."""
+        (rows, columns), whole = self.corner.shape, np.asarray(self.rest.toarray("F"))
+        whole[:rows, :columns] += self.corner
+        return whole
 
 
 @dataclass(eq=False)
@@ -55,13 +69,14 @@ class Kalman:
     def keep(self, kept: BoolArray) -> None:
         """Marginalise the other states out."""
         if not kept.all():
-            self.keys, self.mean, self.covariance = self.keys[kept], self.mean[kept], self.covariance[kept][:, kept]
+            self.keys, self.mean = self.keys[kept], self.mean[kept]
+            self.covariance = self.covariance.compress(kept, 0).compress(kept, 1)
 
     def loosen(self, states: IntArray, variance: float | FloatArray) -> None:
         """Add independent process noise to distinct states."""
         self.covariance[states, states] += variance
 
-    def update(self, design: FloatArray, measured: FloatArray, variance: FloatArray) -> None:
+    def update(self, design: FloatArray | Design, measured: FloatArray, variance: FloatArray) -> None:
         """Take in independent measurements.
 
         A measurement beyond SCREEN_SIGMAS loses weight the further out it lies. Both forms of the update work on
@@ -71,27 +86,25 @@ class Kalman:
         if len(measured) < _FEW_MEASUREMENTS * len(self.mean):
             self._update_by_innovations(design, innovation, variance)
         else:
-            self._update_by_information(design, innovation, variance)
+            self._update_by_information(design.dense() if isinstance(design, Design) else design, innovation, variance)
 
-    def _update_by_innovations(self, design: FloatArray, innovation: FloatArray, variance: FloatArray) -> None:
+    def _update_by_innovations(self, design: FloatArray | Design, innovation: FloatArray, variance: FloatArray) -> None:
         cross = design @ self.covariance
-        spread = cross @ design.T
+        spread = design @ cross.T
         spread[np.diag_indices_from(spread)] += _screened(variance, innovation, spread.diagonal())
-        factor = cholesky(spread, lower=True, overwrite_a=True, check_finite=False)
-        gain = blas.dtrsm(1.0, factor, cross.T, side=True, lower=True, trans_a=True, overwrite_b=True)
-        self.mean = self.mean + gain @ solve_triangular(factor, innovation, lower=True, check_finite=False)
-        self.covariance = self.covariance - gain @ gain.T
+        factor = inverse_factor(spread.T)
+        gain = scipy.linalg.blas.dtrmm(1.0, factor, cross.T, side=True, lower=True, trans_a=True, overwrite_b=True)
+        self.mean = self.mean + gain @ (factor @ innovation)
+        self.covariance = mirrored(scipy.linalg.blas.dsyrk(-1.0, gain, 1.0, self.covariance.T, lower=True))
 
     def _update_by_information(self, design: FloatArray, innovation: FloatArray, variance: FloatArray) -> None:
         # Only a measurement that is far out against its own noise can be far out against the prediction's too.
         far, predicted = innovation**2 > SCREEN_SIGMAS**2 * variance, np.zeros(len(variance))
         predicted[far] = ((design[far] @ self.covariance) * design[far]).sum(1)
         scale = _screened(variance, innovation, predicted) ** -0.5
-        weighted, information = design * scale[:, None], _inverted(self.covariance.copy("F"))
-        information = blas.dsyrk(1.0, weighted, 1.0, information, trans=True, lower=True, overwrite_c=True)
-        lower = _inverted(information)
-        self.covariance = lower + lower.T
-        np.fill_diagonal(self.covariance, lower.diagonal())
+        weighted, information = design * scale[:, None], inverse(self.covariance.copy().T)
+        information = scipy.linalg.blas.dsyrk(1.0, weighted, 1.0, information, trans=True, lower=True, overwrite_c=True)
+        self.covariance = mirrored(inverse(information))
         self.mean = self.mean + self.covariance @ ((innovation * scale) @ weighted)
 
     def nudge(self, design: FloatArray, target: FloatArray, variance: float) -> None:

@@ -4,15 +4,18 @@ Two rays are alike as far as they pass close to each other in each of several la
 its rays' residuals, and one farther off shares those that cross the same plasma from another side.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, lapack
+import scipy
 
-from ionocast.arrays import FloatArray, IntArray, compiled
-from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, unit_vectors
+from ionocast.arrays import FloatArray, IntArray, compiled, inner
+from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M
 from ionocast.gnss.sightlines import Sightlines
+from ionocast.model.harmonics import harmonic_basis
+from ionocast.model.linear_algebra import inverse_factor
 from ionocast.network.samples import Samples
 
 # Tuned on the eight test networks. The errors there change by a few per cent between sensible choices.
@@ -24,6 +27,7 @@ GAIN_LIMITS = 0.2, 4.0
 SCREEN_SIGMAS = 3.5
 MOST_RAYS = 1200  # the cost grows with their cube
 _WELL_CALIBRATED_TECU2 = 9.0
+_BAND_KM, _BANDS = 100.0, 128  # slices of the Earth along its axis, from the south
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,24 +48,33 @@ class LocalStructure(Sightlines):
         amplitude_tecu = _amplitude_tecu(samples, model_tecu[rows])
         crossings = _crossings(samples, amplitude_tecu)
         covariance = np.zeros((len(samples), len(samples)), np.float32)
-        _covariances(crossings, crossings, covariance)
+        _covariances(crossings, covariance)
         noise_tecu2 = variance_tecu2 + NOISE_TECU2 + (NOISE_TECU_PER_ROTI * np.nan_to_num(samples.roti_tecu_min)) ** 2
         known = variance_tecu2 < _WELL_CALIBRATED_TECU2
         gain = _gain(residual_tecu[known], covariance.diagonal()[known], noise_tecu2[known])
-        weight = gain * amplitude_tecu * _solved(gain * covariance.astype(float), noise_tecu2, residual_tecu)
+        weight = gain * amplitude_tecu * _solved(gain * covariance, noise_tecu2, residual_tecu)
         columns = samples.lat_deg, samples.lon_deg, samples.azimuth_deg, samples.elevation_deg, weight
         return cls(*(column.astype(np.float32) for column in columns))
 
     def stec_tecu(self, lines: Sightlines, model_tecu: FloatArray) -> FloatArray:
         """What to add to the model's slant TEC along each line."""
         added_tecu = np.zeros(len(lines))
-        _sums(_crossings(lines, _amplitude_tecu(lines, model_tecu)), _crossings(self, self.weight), added_tecu)
+        _sums(_crossings(lines, _amplitude_tecu(lines, model_tecu)), *self._banded, added_tecu)
         return added_tecu
+
+    @functools.cached_property
+    def _banded(self) -> tuple[FloatArray, IntArray]:
+        """Each layer's weighted crossings from south to north, and where each band begins among them."""
+        crossings = _crossings(self, self.weight)
+        crossings = np.array([layer[:, layer[2].argsort(kind="stable")] for layer in crossings], order="C")
+        edges_km = _BAND_KM * (np.arange(_BANDS + 1) - _BANDS // 2)
+        return crossings, np.array([layer[2].searchsorted(edges_km) for layer in crossings])
 
 
 def compile_local_structure() -> None:
     """Spend now the second that the first slant delay after an install would wait for the compiler."""
     LocalStructure.empty().stec_tecu(Sightlines.empty(), np.empty(0))
+    harmonic_basis(np.empty(0), np.empty(0), 0, 0)
 
 
 def _amplitude_tecu(lines: Sightlines, model_tecu: FloatArray) -> FloatArray:
@@ -76,19 +89,28 @@ def _gain(residual_tecu: FloatArray, signal_tecu2: FloatArray, noise_tecu2: Floa
 
 
 def _solved(covariance: FloatArray, noise_tecu2: FloatArray, residual_tecu: FloatArray) -> FloatArray:
-    """The kriging weights. A ray that all the others together cannot predict is given more noise, until they can."""
+    """The kriging weights, from the covariance's upper triangle in single precision.
+
+    A ray that all the others together cannot predict is given more noise, until they can.
+    """
     diagonal = np.diag_indices_from(covariance)
-    covariance[diagonal] += noise_tecu2 + 1e-4 * covariance[diagonal]  # the kernel is rounded to single precision
-    factor = cholesky(covariance.T, lower=True, check_finite=False)
-    weight = cho_solve((factor, True), residual_tecu, check_finite=False)
-    inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-    precision = np.einsum("ij,ij->j", inverse, inverse)
-    excess = np.maximum(weight**2 / precision / SCREEN_SIGMAS**2 - 1, 0)
-    if excess.any():
-        covariance[diagonal] += excess / precision
-        factor = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
-        weight = cho_solve((factor, True), residual_tecu, check_finite=False)
-    return np.asarray(weight)
+    covariance[diagonal] += noise_tecu2 + 1e-4 * covariance[diagonal]  # for the rounding of single precision
+    whole, factor = covariance.astype(float), inverse_factor(covariance.T)
+
+    def plain(right_tecu: FloatArray) -> FloatArray:
+        return np.asarray(factor @ right_tecu.astype(factor.dtype) @ factor, float)
+
+    precision = np.einsum("ij,ij->j", factor, factor)
+    excess = plain(residual_tecu) ** 2 / precision / SCREEN_SIGMAS**2 - 1
+    wild = np.flatnonzero(excess > 0)
+    added_tecu2, columns = excess[wild] / precision[wild], factor.T @ factor[:, wild]
+    whole[wild, wild] += added_tecu2
+    # Woodbury's identity adds that noise without a second factorisation. The second round makes up for rounding.
+    weight, coupling = np.zeros(len(whole)), columns[wild] + np.diag(1 / added_tecu2)
+    for _ in range(2):
+        step = plain(residual_tecu - scipy.linalg.blas.dsymv(1.0, whole.T, weight, lower=True))
+        weight += step - columns @ np.linalg.solve(coupling, step[wild])
+    return weight
 
 
 def _thinned(samples: Samples, variance_tecu2: FloatArray) -> IntArray:
@@ -104,49 +126,48 @@ def _thinned(samples: Samples, variance_tecu2: FloatArray) -> IntArray:
 
 def _crossings(lines: Sightlines, scale: FloatArray) -> FloatArray:
     """By layer, four rows: the ground point under each line's crossing in km, and how much the layer counts in it."""
-    layers = [
-        [
-            *(SEMI_MAJOR_AXIS_M / 1000 * unit_vectors(*lines.pierce_deg(height_m)).T),
-            share**0.5 * lines.obliquity(height_m) * scale,
-        ]
-        for height_m, share in zip(LAYER_HEIGHTS_M, LAYER_SHARES, strict=True)
-    ]
-    return np.array(layers, np.float32)
+    crossings = np.empty((len(LAYER_HEIGHTS_M), 4, len(lines)), np.float32)
+    crossings[:, :3] = SEMI_MAJOR_AXIS_M / 1000 * lines.pierce_directions(LAYER_HEIGHTS_M)
+    for layer, height_m, share in zip(crossings, LAYER_HEIGHTS_M, LAYER_SHARES, strict=True):
+        layer[3] = share**0.5 * lines.obliquity(height_m) * scale
+    return crossings
 
 
-@compiled
-def _add_covariances(first: FloatArray, line: int, second: FloatArray, row: FloatArray) -> None:
+@inner
+def _correlation(dx_km: float, dy_km: float, dz_km: float) -> np.float32:
     """Wendland's function at two scales: like Matern's 3/2, but with no exponential and with an end."""
-    zero, one, four = np.float32(0), np.float32(1), np.float32(4)
-    wide_per_km, narrow_per_km = np.float32(1 / WIDE_REACH_KM), np.float32(1 / NARROW_REACH_KM)
-    wide_share, narrow_share = np.float32(1 - NARROW_SHARE), np.float32(NARROW_SHARE)
-    for layer in range(len(first)):
-        x, y, z, scale = first[layer, 0, line], first[layer, 1, line], first[layer, 2, line], first[layer, 3, line]
-        xs, ys, zs, scales = second[layer, 0], second[layer, 1], second[layer, 2], second[layer, 3]
-        for other in range(len(row)):
-            dx, dy, dz = x - xs[other], y - ys[other], z - zs[other]
-            distance_km = np.sqrt(dx * dx + dy * dy + dz * dz)
-            wide, narrow = distance_km * wide_per_km, distance_km * narrow_per_km
-            a, b = max(one - wide, zero), max(one - narrow, zero)
-            a, b = a * a, b * b
-            shared = wide_share * a * a * (four * wide + one) + narrow_share * b * b * (four * narrow + one)
-            row[other] += scale * scales[other] * shared
+    distance_km, zero, one = np.sqrt(dx_km * dx_km + dy_km * dy_km + dz_km * dz_km), np.float32(0), np.float32(1)
+    total = zero
+    for reach_km, share in ((WIDE_REACH_KM, 1 - NARROW_SHARE), (NARROW_REACH_KM, NARROW_SHARE)):
+        left = max(one - distance_km * np.float32(1 / reach_km), zero)
+        total += (left * left) * (left * left) * (distance_km * np.float32(4 * share / reach_km) + np.float32(share))
+    return total
 
 
-@compiled
-def _covariances(first: FloatArray, second: FloatArray, table: FloatArray) -> None:
+@functools.partial(compiled, reordered=True)
+def _covariances(crossings: FloatArray, table: FloatArray) -> None:
+    """The upper triangle."""
     for line in range(len(table)):
-        _add_covariances(first, line, second, table[line])
+        for layer in range(len(crossings)):
+            own, row = crossings[layer], table[line, line:]
+            xs, ys, zs, scales = own[0, line:], own[1, line:], own[2, line:], own[3, line:]
+            x, y, z, scale = xs[0], ys[0], zs[0], scales[0]
+            for at in range(len(row)):
+                row[at] += scale * scales[at] * _correlation(x - xs[at], y - ys[at], z - zs[at])
 
 
-@compiled
-def _sums(first: FloatArray, second: FloatArray, sums: FloatArray) -> None:
+@functools.partial(compiled, reordered=True)
+def _sums(first: FloatArray, second: FloatArray, band_starts: IntArray, sums: FloatArray) -> None:
     """Line by line, so that a line's result does not depend on which others come with it."""
-    row = np.empty(second.shape[2], np.float32)
-    for line in range(len(sums)):
-        row[:] = 0
-        _add_covariances(first, line, second, row)
-        total = 0.0
-        for other in range(len(row)):
-            total += row[other]
-        sums[line] = total
+    reach = int(WIDE_REACH_KM / _BAND_KM) + 1
+    for layer in range(len(first)):
+        others, starts = second[layer], band_starts[layer]
+        for line in range(len(sums)):
+            x, y, z, scale = first[layer, 0, line], first[layer, 1, line], first[layer, 2, line], first[layer, 3, line]
+            band = int(z / _BAND_KM + _BANDS // 2) if np.isfinite(z) else 0
+            start, end = starts[max(band - reach, 0)], starts[min(band + reach + 1, _BANDS)]
+            xs, ys, zs, scales = others[0, start:end], others[1, start:end], others[2, start:end], others[3, start:end]
+            total = np.float32(0)
+            for at in range(len(xs)):
+                total += scales[at] * _correlation(x - xs[at], y - ys[at], z - zs[at])
+            sums[line] += scale * total

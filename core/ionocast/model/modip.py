@@ -26,7 +26,6 @@ def modip_deg(lat_deg: FloatArray, lon_deg: FloatArray, gps_s: float) -> FloatAr
     table = _table_deg(int(gps_s // DAY_S))
     y, x = (lat_deg + 90) / TABLE_STEP_DEG, (lon_deg + 180) % 360 / TABLE_STEP_DEG
     row, column = np.minimum(y.astype(int), table.shape[0] - 2), np.minimum(x.astype(int), table.shape[1] - 2)
-    y, x = y - row, x - column
-    south = (1 - x) * table[row, column] + x * table[row, column + 1]
-    north = (1 - x) * table[row + 1, column] + x * table[row + 1, column + 1]
+    y, x, at = y - row, x - column, row * table.shape[1] + column
+    south, north = ((1 - x) * table.take(west) + x * table.take(west + 1) for west in (at, at + table.shape[1]))
     return np.asarray((1 - y) * south + y * north, np.result_type(lat_deg, np.float32))

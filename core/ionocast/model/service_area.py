@@ -15,6 +15,11 @@ from ionocast.sbas.points import select_points
 STATION_REACH_KM = 2300.0  # a ray at 5 degrees crosses the shell 1,580 km away, and its cell lies around that
 
 
+def _summed(corners: FloatArray) -> FloatArray:
+    """NumPy's own sum is slow along rows of four."""
+    return np.asarray(corners[:, 0] + corners[:, 1] + corners[:, 2] + corners[:, 3])
+
+
 @dataclass(frozen=True, eq=False)
 class Footprints(Columns):
     """The four grid points that a receiver would use for each ray. Weights are zero where it would find none."""
@@ -26,11 +31,11 @@ class Footprints(Columns):
     @property
     def covered(self) -> BoolArray:
         """Whether a receiver would find grid points."""
-        return np.asarray(self.weight.sum(1) > 0.5)
+        return np.asarray(_summed(self.weight) > 0.5)
 
     def interpolate(self, values: FloatArray) -> FloatArray:
         """A value for each ray from one for each grid point; NaN where there is none."""
-        return np.where(self.covered, np.where(self.weight > 0, self.weight * values[self.point], 0).sum(1), np.nan)
+        return np.where(self.covered, _summed(np.where(self.weight > 0, self.weight * values[self.point], 0)), np.nan)
 
     def matrix(self, points: int) -> sparse.csr_array:
         """The weights with a row for each ray and a column for each grid point."""
