@@ -3,7 +3,20 @@
 import subprocess
 import sys
 
-SPEED = "reading", "process", "rtcm", "ingest", "update", "alert", "slant", "api", "subscribers", "rovers", "demo"
+SPEED = (
+    "start",
+    "reading",
+    "process",
+    "rtcm",
+    "ingest",
+    "update",
+    "alert",
+    "slant",
+    "api",
+    "subscribers",
+    "rovers",
+    "demo",
+)
 
 failed = []
 for name in sys.argv[1:] or SPEED:

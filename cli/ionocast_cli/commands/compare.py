@@ -5,8 +5,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
-from rich.progress import track
 
 from ionocast.errors import InputError
 from ionocast_cli.options import DateOption, ObservationsArgument, OrbitsOption, StationsOption, UntilOption
@@ -34,6 +32,9 @@ def command(
     ] = None,
 ) -> None:
     """Score the default, the presets, Klobuchar, no correction and IONEX maps on the same withheld rays."""
+    from rich.console import Console
+    from rich.progress import track
+
     from ionocast.files.writing import write_whole
     from ionocast.jobs.compare import compare
     from ionocast_service.dashboard.standalone import comparison_page

@@ -1,11 +1,9 @@
 """`ionocast correct`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
-
-from ionocast.user.position_correction import Weighting
 
 
 def command(
@@ -17,8 +15,8 @@ def command(
         bool | None, typer.Option(help="Needed for NMEA: whether the receiver used the broadcast model, as most do.")
     ] = None,
     weighting: Annotated[
-        Weighting, typer.Option(help="For NMEA: how the receiver weights its ranges.")
-    ] = Weighting.EQUAL,
+        Literal["equal", "elevation"], typer.Option(help="For NMEA: how the receiver weights its ranges.")
+    ] = "equal",
     extrapolate: Annotated[
         bool, typer.Option(help="For RINEX: keep rays up to 1,000 km beyond the monitored area.")
     ] = True,
@@ -27,11 +25,18 @@ def command(
 ) -> None:
     """Remove the ionosphere from single-frequency observations, or from the positions in an NMEA log."""
     from ionocast.jobs.correct import correct_file
+    from ionocast.user.position_correction import Weighting
     from ionocast_cli.grid_sources import open_grids
 
     with open_grids(source, key, slant=slant) as grids:
         account = correct_file(
-            file, orbits, grids, out, klobuchar_applied=klobuchar_applied, weighting=weighting, extrapolate=extrapolate
+            file,
+            orbits,
+            grids,
+            out,
+            klobuchar_applied=klobuchar_applied,
+            weighting=Weighting(weighting),
+            extrapolate=extrapolate,
         )
     if account.stations:
         print(account)

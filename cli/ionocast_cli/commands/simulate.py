@@ -4,25 +4,16 @@ import shlex
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
-import numpy as np
 import typer
-from rich.console import Console
-from rich.progress import Progress
 
 from ionocast.errors import InputError
-from ionocast.files.orbits import read_orbits
-from ionocast.gnss.observations import Station
-from ionocast.gnss.orbits import Orbits
-from ionocast.gnss.satellites import SYSTEM_LETTERS, System, system_of
-from ionocast.gnss.time import DAY_S, from_calendar, from_datetime, to_iso
-from ionocast.simulation.errors import BROADCAST_ERRORS, NO_ERRORS, Errors
-from ionocast.simulation.generator import Generator
-from ionocast.simulation.models import named_ionosphere
-from ionocast.simulation.network import monitor_stations, reference_stations
-from ionocast.simulation.output import FileFormat, write_navigation, write_network
-from ionocast.simulation.sites import parse_site, read_sites
+
+if TYPE_CHECKING:
+    from ionocast.gnss.observations import Station
+    from ionocast.gnss.orbits import Orbits
+    from ionocast.gnss.satellites import System
 
 _DEFAULT_START = datetime(2025, 3, 20, 12)
 _SITE = "NAME,LAT,LON[,HEIGHT]"
@@ -53,13 +44,24 @@ def command(
     ] = "demo",
     flux_sfu: Annotated[float, typer.Option(help="The solar flux for nequick and iri.")] = 120,
     systems: Annotated[str, typer.Option(help="Some of the letters GRECJ.")] = "GRECJ",
-    file_format: Annotated[FileFormat, typer.Option("--format")] = FileFormat.RINEX,
+    file_format: Annotated[Literal["rinex", "rtcm"], typer.Option("--format")] = "rinex",
     noise_free: Annotated[
         bool, typer.Option("--noise-free", help="No noise, multipath, unannounced biases or slips.")
     ] = False,
     seed: int = 0,
 ) -> None:
     """Write synthetic observations of any sites, with the true slant TEC."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from ionocast.files.orbits import read_orbits
+    from ionocast.gnss.satellites import SYSTEM_LETTERS, System
+    from ionocast.gnss.time import DAY_S, from_calendar, from_datetime, to_iso
+    from ionocast.simulation.errors import BROADCAST_ERRORS, NO_ERRORS, Errors
+    from ionocast.simulation.generator import Generator
+    from ionocast.simulation.models import named_ionosphere
+    from ionocast.simulation.output import FileFormat, write_navigation, write_network
+
     for name, value, lowest, highest in (
         ("--hours", hours, 0.001, 8784),
         ("--interval-s", interval_s, 0.05, 3600),
@@ -89,7 +91,7 @@ def command(
     console = Console(stderr=True)
     with Progress(console=console, disable=not console.is_terminal, transient=True) as progress:
         task = progress.add_task("Simulating", total=1)
-        for share in write_network(out, generator, {station.name for station in users}, *span, file_format):
+        for share in write_network(out, generator, {station.name for station in users}, *span, FileFormat(file_format)):
             progress.update(task, completed=share)
     if known is None:
         write_navigation(out, generator, *span)
@@ -100,7 +102,9 @@ def command(
     print("Next: ionocast process", shlex.join([str(out / "obs"), *orbit_options, "--out", str(out / "products")]))
 
 
-def _tell_systems(wanted: Sequence[System], orbits: Orbits) -> None:
+def _tell_systems(wanted: Sequence["System"], orbits: "Orbits") -> None:
+    from ionocast.gnss.satellites import System, system_of
+
     has_orbits, has_channels = set(system_of(orbits.satellites).tolist()), len(orbits.glonass) > 0
     for system in wanted:
         if system not in has_orbits:
@@ -111,15 +115,20 @@ def _tell_systems(wanted: Sequence[System], orbits: Orbits) -> None:
 
 def _sites(
     texts: list[str], path: Path | None, count: int | None, user_texts: list[str]
-) -> tuple[list[Station], list[Station]]:
+) -> tuple[list["Station"], list["Station"]]:
+    from ionocast.simulation.network import monitor_stations, reference_stations
+    from ionocast.simulation.sites import parse_site, read_sites
+
     own, users = [*map(parse_site, texts), *(read_sites(path) if path else [])], [*map(parse_site, user_texts)]
     if own:
         return own + reference_stations(count or 0), users
     return reference_stations(count) if count else reference_stations(), users or monitor_stations()
 
 
-def _first_gps_s(orbits: Orbits) -> float:
+def _first_gps_s(orbits: "Orbits") -> float:
     """The first whole hour of the orbits. A navigation file holds a few stragglers from earlier days."""
+    import numpy as np
+
     if len(orbits.precise):
         return float(np.ceil(orbits.precise.gps_s.min() / 3600) * 3600)
     return float(

@@ -1,6 +1,5 @@
 """`ionocast sources`"""
 
-import asyncio
 import json
 import re
 from pathlib import Path
@@ -22,6 +21,8 @@ def command(
     ca_file: Annotated[Path | None, typer.Option(help="Certificates to trust for TLS.")] = None,
 ) -> None:
     """List a caster's dual-frequency RTCM 3 mounts, as configuration."""
+    import asyncio
+
     from ionocast.config.ingest import Access, checked_url
     from ionocast.formats.ntrip.source_table import parse_source_table
     from ionocast.gnss.box import Bbox
