@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, IntArray
+from ionocast.arrays import FloatArray, IntArray, is_among
 from ionocast.gnss.ephemerides import KeplerEphemerides
 from ionocast.gnss.geodesy import dot, unit_vectors
 from ionocast.gnss.orbits import Orbits
@@ -117,18 +117,18 @@ class SatelliteWatch:
         )
 
         feeding = np.array([member.number for member in state.roster.numbered if member.feeds], int)
-        watching = ranges[np.isin(ranges.station, feeding) & network.survey.is_known[ranges.station]]
+        watching = ranges[is_among(ranges.station, feeding) & network.survey.is_known[ranges.station]]
         self._note_steps(watching.link, faults.steps_m(watching), gps_s, lasting=True)
-        heard = network.links.rows.link[np.isin(network.links.rows.link // SATELLITE_SLOTS, feeding)]
+        heard = network.links.rows.link[is_among(network.links.rows.link // SATELLITE_SLOTS, feeding)]
         live = np.unique(heard // SATELLITE_SLOTS)
         network.choose_core(live[network.survey.is_placed[live]], np.isfinite(network.survey.sound(marker_m)[:, 0]))
-        tracked = issues[np.isin(issues.sat, heard % SATELLITE_SLOTS)]
+        tracked = issues[is_among(issues.sat, heard % SATELLITE_SLOTS)]
         for sat in tracked.sat[~tracked.healthy].tolist():
             self._fault(sat, _UNHEALTHY, gps_s)
         followed, has_stepped = network.follow_phases(ranges, np.setdiff1d(tracked.sat, own.faults.sats), gps_s)
         for sat in faults.manoeuvring(followed, has_stepped, network.drift).tolist():
             self._fault(sat, "it is leaving its broadcast orbit", gps_s, issues)
-        is_sound = ~np.isin(codes.link, followed.link[has_stepped]) & ~np.isin(codes.sat, own.faults.sats)
+        is_sound = ~is_among(codes.link, followed.link[has_stepped]) & ~is_among(codes.sat, own.faults.sats)
         solved = self._solved(codes[is_sound & codes.is_first_signal & np.isfinite(codes.code_m)], marker_m, gps_s)
 
         table = self._table(tracked, solved, grid)
@@ -150,9 +150,9 @@ class SatelliteWatch:
 
     def _measurable(self, samples: Samples) -> IntArray:
         surveyed = np.flatnonzero(np.isfinite(self._network.survey.place_m[:, 0]))
-        has_issue = np.isin(samples.sat, self._network.issues.sat)
+        has_issue = is_among(samples.sat, self._network.issues.sat)
         return np.flatnonzero(
-            has_issue & np.isin(samples.station, surveyed) & np.isfinite(samples.phase_m + samples.code_m)
+            has_issue & is_among(samples.station, surveyed) & np.isfinite(samples.phase_m + samples.code_m)
         )
 
     def _measured(self, samples: Samples, gps_s: float, *, keep: bool = True) -> LinkRanges:

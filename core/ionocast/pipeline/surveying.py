@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ionocast.arrays import FloatArray
+from ionocast.arrays import FloatArray, is_among
 from ionocast.gnss.geodesy import local_frames, to_geodetic
 from ionocast.gnss.markers import Markers
 from ionocast.gnss.troposphere import mops_mapping
@@ -37,6 +37,8 @@ class Surveyor:
         for member in members:
             stated = np.array([*member.position_m, *member.antenna_enu_m])
             before = own.stated.get(member.name)
+            if before is not None and before.tolist() == [member.number, *stated.tolist()]:
+                continue  # as at nearly every epoch
             is_same = before is not None and before[0] == member.number and np.allclose(before[4:], stated[3:])
             if before is None or not is_same or np.linalg.norm(before[1:4] - stated[:3]) > _MOVED_M:
                 own.stated[member.name] = np.append(member.number, stated)
@@ -61,9 +63,9 @@ class Surveyor:
         """Take the core's places from the solution, and move the others by their corrected code."""
         survey = self._survey
         is_due = ~survey.is_known[codes.station] | (product.gps_s % UPDATE_INTERVAL_S == 0)
-        is_own = ~np.isin(codes.station, solution.station if solution else [])
+        is_own = ~is_among(codes.station, solution.station if solution else [])
         codes = codes[is_due & is_own & np.isfinite(codes.code_m)]
-        codes = codes[~np.isin(codes.sat, product.table.sat[product.table.status == Status.DO_NOT_USE])]
+        codes = codes[~is_among(codes.sat, product.table.sat[product.table.status == Status.DO_NOT_USE])]
         if len(codes):
             error_m, sigma_m = product.table.range_errors_m(codes.sat, codes.direction)
             variance_m2 = codes.code_variance_m2 + np.nan_to_num(sigma_m, nan=_BROADCAST_SIGMA_M) ** 2

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.arrays import BoolArray, FloatArray, IntArray, is_among
 from ionocast.gnss.ephemerides import KeplerEphemerides
 from ionocast.gnss.geodesy import EARTH_ROTATION_RAD_S, dot
 from ionocast.gnss.ranging import flight_range_m
@@ -21,7 +21,7 @@ HANDOVER_S = 120  # RTCA DO-229: by then every receiver has a new ephemeris
 def newest_issues(records: KeplerEphemerides, gps_s: float, heard_for_s: float = 0.0) -> KeplerEphemerides:
     """For each satellite the last record sent by then, preferring those that have been heard for a while."""
     rows = np.flatnonzero((records.sent_gps_s <= gps_s) & records.reach(gps_s))
-    rows = rows[np.isin(system_of(records.sat[rows]), list(FIRST_SIGNALS))]
+    rows = rows[is_among(system_of(records.sat[rows]), list(FIRST_SIGNALS))]
     sat, sent_gps_s = records.sat[rows], records.sent_gps_s[rows]
     order = np.lexsort((records.toe_gps_s[rows], sent_gps_s, sent_gps_s <= gps_s - heard_for_s, sat))
     return records[rows[order[np.diff(sat[order], append=-1) != 0]]]
@@ -57,7 +57,7 @@ def orbit_axes(records: KeplerEphemerides, gps_s: float) -> tuple[FloatArray, Fl
 def is_first_signal(sat: IntArray, pair: IntArray) -> BoolArray:
     """Whether each pair begins with the code that the corrections are for."""
     known = [1000 * system + signal for system, signals in FIRST_SIGNALS.items() for signal in signals]
-    return np.isin(1000 * system_of(sat) + pair // 1000, known)
+    return is_among(1000 * system_of(sat) + pair // 1000, known)
 
 
 def sensitivities(direction: FloatArray) -> FloatArray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray, group_medians
+from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray, group_medians, is_among
 from ionocast.gnss.ephemerides import KeplerEphemerides
 from ionocast.gnss.geodesy import dot, to_geodetic, unit_vectors
 from ionocast.gnss.satellites import SATELLITE_SLOTS
@@ -110,7 +110,7 @@ class Links:
         code_step_m = now.code_m - before.code_m - moved_m - is_same_arc * (now.delay_m - before.delay_m)
         code_noise_m = samples.code_noise_tecu / tecu_per_m(first_hz, second_hz) / np.sqrt(2)
         if keep:
-            self.rows = LinkRows.concatenate([now, self.rows[~np.isin(self.rows.link, now.link)]])
+            self.rows = LinkRows.concatenate([now, self.rows[~is_among(self.rows.link, now.link)]])
         return LinkRanges(
             station=samples.station,
             sat=samples.sat,

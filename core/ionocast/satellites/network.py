@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.arrays import BoolArray, FloatArray, IntArray, is_among
 from ionocast.gnss.ephemerides import KeplerEphemerides
 from ionocast.gnss.geodesy import dot
 from ionocast.gnss.satellites import SATELLITE_SLOTS
@@ -63,7 +63,7 @@ class NetworkEstimate:
         """Spread widely among the live stations, and among those with a sound marker if they are enough."""
         if np.count_nonzero(is_surveyed[live]) >= CORE_STATIONS:
             live = live[is_surveyed[live]]
-        chosen, place_m = np.isin(live, self.core) | (len(live) <= CORE_STATIONS), self.survey.place_m[live]
+        chosen, place_m = is_among(live, self.core) | (len(live) <= CORE_STATIONS), self.survey.place_m[live]
         if len(live) > CORE_STATIONS:
             spread_out(place_m / np.sqrt(dot(place_m, place_m))[:, None], chosen, CORE_STATIONS)
         self.core = live[chosen]
@@ -73,7 +73,7 @@ class NetworkEstimate:
 
         `sats` are the satellites that the filter may hold.
         """
-        ranges = ranges[np.isin(ranges.station, self.core) & np.isin(ranges.sat, sats)]
+        ranges = ranges[is_among(ranges.station, self.core) & is_among(ranges.sat, sats)]
         # What all stations see alike is the satellite's clock, however noisy that is
         own_m = less_medians(ranges.sat, ranges.phase_step_m, 2)
         own_m = np.where(np.isnan(own_m), ranges.phase_step_m, own_m)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cholesky, solve_triangular
 
-from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.arrays import BoolArray, FloatArray, IntArray, is_among
 from ionocast.gnss.geodesy import dot
 from ionocast.gnss.satellites import SATELLITE_SLOTS, System, system_of
 from ionocast.gnss.troposphere import mops_mapping
@@ -72,9 +72,9 @@ class PhaseFilter:
 
     def keep(self, sats: IntArray, stations: IntArray, links: IntArray) -> None:
         """Forget all others."""
-        links = links[np.isin(links % SATELLITE_SLOTS, sats) & np.isin(links // SATELLITE_SLOTS, stations)]
+        links = links[is_among(links % SATELLITE_SLOTS, sats) & is_among(links // SATELLITE_SLOTS, stations)]
         kept = [keys_of(kind, owner).ravel() for kind, owner in zip(Unknown, (sats, stations, links), strict=True)]
-        self.kalman.keep(np.isin(self.kalman.keys, np.concatenate(kept)))
+        self.kalman.keep(is_among(self.kalman.keys, np.concatenate(kept)))
 
     def shift(self, sat: IntArray, step_m: FloatArray) -> None:
         """Restate some satellites' errors against a new ephemeris."""

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, FloatArray, IntArray
+from ionocast.arrays import BoolArray, FloatArray, IntArray, is_among
 from ionocast.gnss.geodesy import local_frames, to_geodetic
 from ionocast.gnss.satellites import System, system_of
 from ionocast.satellites.links import LinkRanges, less_medians
@@ -107,7 +107,7 @@ class Survey:
         chi2 = (offset_m * np.linalg.solve(spread_m2, offset_m[..., None])[..., 0]).sum(1)
         chi2 *= np.linalg.norm(offset_m, axis=1) > SMALLEST_OFFSET_M * np.where(self.disagrees[rows], 0.7, 1)
         disagrees = chi2 > np.where(self.disagrees[rows], _AGREES_CHI2, _DISAGREES_CHI2)
-        suspects = disagrees & ~self.disagrees[rows] & np.isin(rows, in_filter)
+        suspects = disagrees & ~self.disagrees[rows] & is_among(rows, in_filter)
         disagrees[suspects] = chi2[suspects] == chi2[suspects].max(initial=0)
         self.disagrees[:], self.disagrees[rows] = False, disagrees
 

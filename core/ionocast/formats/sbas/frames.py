@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocast.arrays import IntArray
+from ionocast.arrays import IntArray, is_among
 from ionocast.formats.bits import crc24q
 from ionocast.formats.sbas.layouts import DATA_BITS, LAYOUTS, FieldValues
 from ionocast.sbas.give import NOT_MONITORED_GIVEI, Degradation
@@ -81,7 +81,7 @@ def mask_messages(grid: Grid) -> Iterator[Message]:
     """A type 18 for each band."""
     bands, places = np.unique(grid.band).tolist(), place_number(grid.lat_deg, grid.lon_deg)
     for band in bands:
-        numbers = np.flatnonzero(np.isin(place_number(*band_places(band)), places[grid.band == band])).tolist()
+        numbers = np.flatnonzero(is_among(place_number(*band_places(band)), places[grid.band == band])).tolist()
         yield Message.of(MASK, bands=len(bands), band=band, iodi=grid.iodi, mask=sum(1 << 200 - n for n in numbers))
 
 
