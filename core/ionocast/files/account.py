@@ -71,8 +71,10 @@ class StationAccount:
             Fate.NO_PAIR: ~(has_first & has_second) & self.needs_pair,
             Fate.NO_ORBITS: ~has_orbit,
         }
-        fates = np.select(list(lacks.values()), [fate.value for fate in lacks], Fate.USED.value)
-        self.counts.update(zip(map(System, system_of(sat).tolist()), map(Fate, fates.tolist()), strict=True))
+        fates = [*lacks, Fate.USED]
+        fate = np.select(list(lacks.values()), range(len(lacks)), len(lacks))
+        for (system, at), count in Counter(zip(system_of(sat).tolist(), fate.tolist(), strict=True)).items():
+            self.counts[System(system), fates[at]] += count
         self.seen.update(sat.tolist())
         self.with_orbits.update(sat[has_orbit].tolist())
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ionocast.arrays import Columns, FloatArray, IntArray
+from ionocast.arrays import Columns, FloatArray, IntArray, compiled
 from ionocast.gnss.ephemerides import timeline
 from ionocast.gnss.satellites import SATELLITE_SLOTS
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
@@ -37,7 +37,7 @@ class PreciseOrbits(Columns):
         for node in range(_NODES):
             apart_s = nodes_s - nodes_s[:, node, None]
             weights /= np.where(apart_s == 0, 1, apart_s)
-        return timeline(self.sat, self.gps_s), weights.T.copy()
+        return timeline(self.sat, self.gps_s), weights
 
     def positions_m(self, sat: IntArray, gps_s: FloatArray) -> FloatArray:
         """Polynomial interpolation in tidied rows; NaN far from any."""
@@ -48,11 +48,8 @@ class PreciseOrbits(Columns):
         start = np.searchsorted(line, timeline(sat, gps_s), "right") - _NODES // 2
         start = np.maximum(np.minimum(start, after_of[sat] - _NODES), first_of[sat]).clip(0, len(self) - _NODES)
         total_m, norm, nearest_s = np.zeros((len(sat), 3)), np.zeros(len(sat)), np.full(len(sat), np.inf)
-        for node in range(_NODES):
-            apart_s = gps_s - self.gps_s[start + node]
-            term = weights[node, start] / np.where(apart_s == 0, 1e-12, apart_s)
-            total_m += term[:, None] * self.position_m.take(start + node, axis=0)
-            norm, nearest_s = norm + term, np.minimum(nearest_s, abs(apart_s))
+        gps_s = np.broadcast_to(gps_s, len(sat)).astype(float)
+        _add_nodes(self.gps_s, self.position_m, weights, start, gps_s, total_m, norm, nearest_s)
         last = start + _NODES - 1
         # A daily file ends one step before its day does, and further out the polynomial runs wild.
         window_s = self.gps_s[last] - self.gps_s[start]
@@ -74,3 +71,24 @@ class PreciseOrbits(Columns):
         earlier_m2, later_m2 = ((self.positions_m(sat, gps_s + shift_s) ** 2).sum(1) for shift_s in (-0.5, 0.5))
         relativity_s = -(later_m2 - earlier_m2) / SPEED_OF_LIGHT_M_S**2
         return np.asarray(self.clock_s[after] + rate * (gps_s - self.gps_s[after]) + relativity_s)
+
+
+@compiled
+def _add_nodes(
+    nodes_s: FloatArray,
+    position_m: FloatArray,
+    weights: FloatArray,
+    start: IntArray,
+    gps_s: FloatArray,
+    total_m: FloatArray,
+    norm: FloatArray,
+    nearest_s: FloatArray,
+) -> None:
+    """The two sums of the barycentric formula, for the window that begins at each row's `start`."""
+    for row in range(len(start)):
+        for node in range(start[row], start[row] + _NODES):
+            apart_s = gps_s[row] - nodes_s[node]
+            term = weights[start[row], node - start[row]] / (1e-12 if apart_s == 0 else apart_s)
+            for axis in range(3):
+                total_m[row, axis] += term * position_m[node, axis]
+            norm[row], nearest_s[row] = norm[row] + term, min(nearest_s[row], abs(apart_s))
