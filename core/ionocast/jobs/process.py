@@ -31,6 +31,7 @@ from ionocast.satellites.survey import MarkerState, StationSurvey
 
 OnProgress = Callable[[float, float], None]
 """Told the GPS time that a run has reached, and the share of it that is done."""
+_LONG_RUN_S = 8 * 3600
 _log = logging.getLogger(__name__)
 
 
@@ -136,7 +137,11 @@ def write_run(
     def extras() -> dict[str, bytes]:
         return report.files(account().describe())
 
-    if not (updates := write_products(out, reported(), extras, sbas or SbasSettings())):
+    def is_long() -> bool:
+        known_gps_s = max(last_begins_gps_s, *(one.last_gps_s for one in stations))
+        return min(known_gps_s, until_gps_s or known_gps_s) - first_gps_s >= _LONG_RUN_S
+
+    if not (updates := write_products(out, reported(), extras, sbas or SbasSettings(), is_long)):
         raise InputError("no grid was made: the reference stations' rays do not reach a multiple of five minutes")
     return ProcessedRun(out, updates, [one.station.name for one in stations], account())
 
