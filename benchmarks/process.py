@@ -1,4 +1,4 @@
-"""`ionocast process` on a day of 50 stations against merely decompressing it, and the memory of three days."""
+"""`ionocast process` on days of 50 and 7 stations against merely decompressing them, and the memory of three days."""
 
 import os
 import subprocess
@@ -10,31 +10,45 @@ import hatanaka
 
 from tests.support.needs import IONOCAST, run_ionocast, shared_data
 
-TARGET_RATIO, TARGET_MB = 12, 1000
+TARGET_RATIOS, TARGET_MB = {"simulated-active": 10, "europe-2025-290": 5}, 1000
+
+
+def resident_mb(pid):
+    """Of a process and all its descendants; nothing for one that has just ended."""
+    try:
+        pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
+        children = " ".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children")).split()
+    except OSError:
+        return 0
+    return pages * os.sysconf("SC_PAGE_SIZE") / 2**20 + sum(map(resident_mb, children))
 
 
 def process(observations, orbits, out, *options):
-    """Wall seconds, CPU seconds and peak megabytes."""
-    began_s = time.perf_counter()
+    """Wall seconds, CPU seconds and peak megabytes, of all its processes together."""
+    began_s, peak_mb = time.perf_counter(), 0
     child = subprocess.Popen(
         [*IONOCAST, "process", observations, "--orbits", orbits, "--out", out, *options], stdout=subprocess.DEVNULL
     )
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = status
-    assert status == 0
-    return time.perf_counter() - began_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    while not (ended := os.wait4(child.pid, os.WNOHANG))[0]:
+        peak_mb = max(peak_mb, resident_mb(child.pid))
+        time.sleep(0.1)
+    _, child.returncode, usage = ended
+    assert child.returncode == 0
+    return time.perf_counter() - began_s, usage.ru_utime + usage.ru_stime, max(peak_mb, usage.ru_maxrss / 1024)
 
 
 def speed(folder):
     network = shared_data("networks/simulated-active")
     process(network / "obs", network / "orbits", folder, "--until", "2024-02-04T00:10:00")  # compiles, once
-    began_s = time.perf_counter()
-    for path in (network / "obs").iterdir():
-        hatanaka.decompress(path)
-    peer_s = time.perf_counter() - began_s
-    wall_s, cpu_s, peak_mb = process(network / "obs", network / "orbits", folder)
-    print(f"process: {wall_s:.1f} s ({cpu_s:.1f} s of CPU), hatanaka: {peer_s:.1f} s")
-    print(f"ratio {wall_s / peer_s:.1f}, target {TARGET_RATIO}; {peak_mb:.0f} MB, target {TARGET_MB}")
+    for name, target_ratio in TARGET_RATIOS.items():
+        network = shared_data(f"networks/{name}")
+        began_s, began_cpu_s = time.perf_counter(), sum(os.times()[:4])
+        for path in (network / "obs").iterdir():
+            hatanaka.decompress(path)
+        peer_s, peer_cpu_s = time.perf_counter() - began_s, sum(os.times()[:4]) - began_cpu_s
+        wall_s, cpu_s, peak_mb = process(network / "obs", network / "orbits", folder)
+        print(f"{name}: {wall_s:.1f} s ({cpu_s:.1f} s of CPU), hatanaka: {peer_s:.1f} s ({peer_cpu_s:.1f} s of CPU)")
+        print(f"ratio {wall_s / peer_s:.1f}, target {target_ratio}; {peak_mb:.0f} MB, target {TARGET_MB}")
 
 
 def memory(folder):
