@@ -14,6 +14,7 @@ SPEED = (
     "slant",
     "api",
     "subscribers",
+    "scaling",
     "rovers",
     "demo",
 )

@@ -65,7 +65,7 @@ def test_the_tutorial_leads_from_the_demo_to_a_live_network(tmp_path):
         "taken back",
     )
     assert re.search("(?s:.*)".join(steps), printed), printed
-    assert (tmp_path / "vrs.rtcm3").read_bytes()[:1] == b"\xd3"
+    assert b"\xd3\x00\x13\x3e\xd0" in (tmp_path / "vrs.rtcm3").read_bytes()  # message 1005
     assert all(
         (tmp_path / page).stat().st_size > 1e6 for page in ("products/report.html", "validation/validation.html")
     )
@@ -114,7 +114,9 @@ def test_the_second_library_example_corrects_two_rays(tmp_path):
 
 
 def test_the_library_page_lists_just_what_is_exported():
-    rows = re.findall(r"^\| (`[^|.]*) \|", (ROOT / "docs/library.md").read_text("utf-8"), re.MULTILINE)
+    rows = re.findall(
+        r"^\| (`[^|.]*) \|", (ROOT / "docs/library.md").read_text("utf-8").partition("## The client")[0], re.MULTILINE
+    )
     assert sorted(re.findall(r"`(\w+)`", " ".join(rows))) == sorted(ionocast.__all__)
 
 

@@ -19,6 +19,7 @@ from ionocast.files.summary import summarise
 from ionocast.gnss.observations import Observations, merged
 from tests.support import samples
 from tests.support.cases import as_rtcm, assert_same_tec, case, head_and_epochs, tec, text_of
+from tests.support.needs import run_ionocast, shared_data
 
 
 @pytest.fixture(scope="module")
@@ -203,3 +204,15 @@ def test_two_sites_of_one_name_stay_apart(tmp_path, clean, caplog):
     other = case("zip-with-obs-and-nav") / "clean.24o.gz"
     write(tmp_path, {"a.rnx": text_of(clean), "b.rnx": text_of(other).replace("DGAR ", "BOR1 ")})
     assert [one.station.name for one in find_stations(tmp_path)] == ["BOR1", "BOR1-2"] and "another site" in caplog.text
+
+
+def test_no_output_replaces_the_archive_that_an_input_lies_in(tmp_path):
+    with zipfile.ZipFile(archive := tmp_path / "day.zip", "w") as packed:
+        packed.write(shared_data("formats/rinex/delf0010.21d"), "delf0010.21d")
+    before, member = archive.read_bytes(), archive / "delf0010.21d"
+    with pytest.raises(ionocast.InputError, match="other than the input"):
+        ionocast.correct_file(member, tmp_path, tmp_path, archive)
+    assert (
+        "an input's archive" in run_ionocast("tec", member, "--orbits", tmp_path, "--out", archive, check=False).stderr
+    )
+    assert archive.read_bytes() == before

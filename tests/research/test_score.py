@@ -51,3 +51,13 @@ def test_a_table_of_no_use_is_refused_with_the_cause(tmp_path, rows, options, ca
     (tmp_path / "truth.csv").write_text(HEADER + rows)
     with pytest.raises(ionocast.InputError, match=cause):
         score(tmp_path, tmp_path / "truth.csv", **options)
+
+
+def test_satellites_can_be_withheld_from_a_run(tmp_path):
+    network = shared_data("networks/iberia-2008-148")
+    inputs, until = (network / "obs", network / "orbits", tmp_path), "2008-05-27T00:10:00"
+    whole = ionocast.read_biases(ionocast.process(*inputs, until=until).folder / "biases.bia")
+    less = ionocast.read_biases(ionocast.process(*inputs, until=until, without="R, g3,G06").folder / "biases.bia")
+    assert set(whole.sat) - set(less.sat) == {103, 106}
+    with pytest.raises(ionocast.InputError, match="no station gives any slant TEC"):
+        ionocast.process(*inputs, until=until, without="G")

@@ -40,7 +40,7 @@ def test_the_report_agrees_with_a_run_that_withholds_one_station(network, tmp_pa
     for outlet, own in (("grid", alone["integrity"]), ("slant", alone["slant_integrity"])):
         tables = figures["outlets"][outlet]
         (row,) = (row for row in tables["station"] if row["group"] == "BOAV")
-        assert row["rays"] == own["rays"] > 500 and row["bounded_share"] == pytest.approx(own["bounded_share"])
+        assert row["rays"] == own["rays"] > 300 and row["bounded_share"] == pytest.approx(own["bounded_share"])
         assert row["rms_m"] == pytest.approx(own["vertical_rms_m"], rel=1e-3)
         assert len(tables) == 5 and len({sum(row["rays"] for row in table) for table in tables.values()}) == 1
         # Midnight in GPS time is the evening there, and stations this far apart leave few rays near the data

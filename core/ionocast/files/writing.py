@@ -13,6 +13,7 @@ DRAFT_PREFIX = ".draft-"
 def check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
     """Refuse, before any work is done, names that would overwrite an input or one another."""
     taken = {path.resolve(): "an input" for path in inputs}
+    taken |= {one.resolve(): "an input's archive" for path in inputs for one in path.parents if one.is_file()}
     for path in outputs:
         if path.is_dir():
             raise InputError(f"{path}: it is a folder, and a file's name is needed")

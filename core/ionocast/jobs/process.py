@@ -17,11 +17,11 @@ from ionocast.files.account import Account
 from ionocast.files.opening import AnyPath, AnyPaths
 from ionocast.files.products import write_products
 from ionocast.files.reading import read_biases
-from ionocast.files.recordings import StationFiles, station_named, station_names
+from ionocast.files.recordings import StationFiles
 from ionocast.gnss.biases import REACH_S, DatedBiases
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import DAY_S
-from ionocast.jobs.arguments import AnyDay, AnyOrbits, AnyTime, as_gps_s, as_names
+from ionocast.jobs.arguments import AnyDay, AnyOrbits, AnyTime, as_gps_s, as_names, monitors_among, satellites_named
 from ionocast.jobs.network import account_of, open_network
 from ionocast.monitoring.run_report import REPORT_FILE, RunReport
 from ionocast.offline import all_products, station_steps
@@ -70,11 +70,12 @@ def process(
     config: AnyPath | None = None,
     stations: AnyPaths | None = None,
     progress: OnProgress | None = None,
+    without: str = "",
 ) -> ProcessedRun:
     """Make the service's products from RINEX or RTCM files and folders, and write them into the folder `out`.
 
     `monitors` score the grid and never feed it. `biases` are files to start from, `stations` are SINEX or CSV
-    files of surveyed markers, and `config` is a TOML file.
+    files of surveyed markers, and `config` is a TOML file. `without` names systems and satellites to leave out.
 
     >>> run = ionocast.process("obs/", "orbits/", "products/", monitors=["CHPI"])
     >>> run.updates, run.report()["alerts"]
@@ -82,9 +83,10 @@ def process(
     until_gps_s, loaded = as_gps_s(until, "until"), load_config(Path(config) if config else None)
     network = open_network(observations, orbits, date, stations or loaded.estimator.stations, loaded.ingest)
     found, settings = network.stations, loaded.pipeline
-    present = [name for typed in settings.monitors if (name := station_named(found, typed))]
-    named = station_names(found, as_names(monitors))
-    changes: dict[str, object] = {"monitors": tuple(dict.fromkeys(present + named))}
+    if (unwanted := satellites_named(without)).any():
+        for files in found:
+            files.adapt = lambda observed: observed[~unwanted[observed.sat]]
+    changes: dict[str, object] = {"monitors": monitors_among(found, settings.monitors, as_names(monitors))}
     if preset:
         changes["model"] = settings.preset(preset).model
     pipeline = Pipeline(settings.model_copy(update=changes))

@@ -59,7 +59,7 @@ class Pipeline:
     def _begin_with(self, state: PipelineState) -> None:
         self._state, self._watch = state, GridWatch(state, bool(self.settings.monitors))
         self._surveyor = Surveyor(state, self.settings.marker_frame)
-        self._satellites = SatelliteWatch(state, self._surveyor)
+        self._satellites = SatelliteWatch(state, self._surveyor, self.settings.bound_scale)
 
     @classmethod
     def restore(cls, data: bytes, settings: PipelineSettings) -> Self:

@@ -39,8 +39,8 @@ _UNHEALTHY = "its broadcast says that it is unhealthy"
 class SatelliteWatch:
     """Makes every satellite correction, from the broadcast ephemerides and the rays alone."""
 
-    def __init__(self, state: PipelineState, surveyor: Surveyor) -> None:
-        self.orbits = Orbits()
+    def __init__(self, state: PipelineState, surveyor: Surveyor, bound_scale: float = 1.0) -> None:
+        self.orbits, self._bound_scale = Orbits(), bound_scale
         self._state, self._own, self._surveyor = state, state.satellites, surveyor
         self._network = state.satellites.network
         self._steps_m: dict[int, float] = {}  # by link, since the last epoch
@@ -223,7 +223,7 @@ class SatelliteWatch:
         position_m = self._network.position_m[solution.sat]
         toward_m = position_m - solution.place_m.mean(0)
         share = (system_of(solution.sat)[:, None] == system_of(solution.sat)) * (stations**2 + 1e-6)
-        covariance_m2 = bounds.bounding_covariances_m2(
+        covariance_m2 = self._bound_scale**2 * bounds.bounding_covariances_m2(
             solution.covariance_m2, toward_m / np.sqrt(dot(toward_m, toward_m))[:, None], share / share.sum(1)[:, None]
         )
         places = unit_vectors(grid.lat_deg.astype(float), grid.lon_deg.astype(float))[grid.usable | ~grid.usable.any()]
@@ -232,7 +232,9 @@ class SatelliteWatch:
         table.orbit_m[rows], table.clock_m[rows] = solution.satellite_m[:, :3], -solution.satellite_m[:, 3]
         table = table.without(table.stations < faults.FEWEST_STATIONS, Status.NOT_MONITORED, table.reason)
         table = table.without(
-            table.sigma_m > bounds.LARGEST_SIGMA_M, Status.NOT_MONITORED, "its bound is still too wide"
+            table.sigma_m > self._bound_scale * bounds.LARGEST_SIGMA_M,
+            Status.NOT_MONITORED,
+            "its bound is still too wide",
         )
         return replace(table, reason=np.where(table.usable, "", table.reason))
 

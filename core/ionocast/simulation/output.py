@@ -19,6 +19,7 @@ from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.satellites import System, system_of
 from ionocast.simulation.generator import Generator
 from ionocast.simulation.hardware import Transmitters
+from ionocast.simulation.network import markers_csv
 from ionocast.simulation.truth_table import HEADER, TruthTable
 
 COMMENT = "SIMULATED: NO RECEIVER OBSERVED THESE DATA"
@@ -42,7 +43,7 @@ def write_network(
     end_gps_s: float,
     file_format: FileFormat,
 ) -> Iterator[float]:
-    """Write obs/, users/ and truth.csv.gz, yielding the share done. With no users the truth is everyone's."""
+    """Write obs/, users/, stations.csv and the truth, yielding the share done. With no users it is everyone's."""
     encoders: dict[str, _Encoder] = {}
     table, judged = TruthTable(), generator.only(users) if users else generator
     suffix, start = {FileFormat.RINEX: (".rnx", _start_rinex), FileFormat.RTCM: (".rtcm3", _start_rtcm)}[file_format]
@@ -69,6 +70,7 @@ def write_network(
         raise InputError(
             "nothing to write: the orbits and the ionosphere cover no ray at those sites, times and systems"
         )
+    (folder / "stations.csv").write_bytes(markers_csv(generator.stations))
 
 
 def write_navigation(folder: Path, generator: Generator, start_gps_s: float, end_gps_s: float) -> None:
