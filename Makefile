@@ -4,17 +4,20 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo quick test compiled lint surface floors bench accuracy clean
+.PHONY: demo quick test long compiled lint surface floors bench accuracy clean
 
 demo: $(VENV)/.run
 	$(BIN)/ionocast demo $(ARGS)
 
 quick: compiled
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow" $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow and not long" $(ARGS)
 
 # Three on two cores, since the tests of a live service mostly wait
 test: compiled
-	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder -m "not long" $(ARGS)
+
+long: compiled
+	$(BIN)/pytest --numprocesses 2 -m long $(ARGS)
 
 # The tests start hundreds of processes, and PYTHONDONTWRITEBYTECODE would have each compile the source anew
 compiled: $(VENV)/.test

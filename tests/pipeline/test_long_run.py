@@ -4,7 +4,7 @@ from ionocast.config.pipeline import ModelSettings, PipelineSettings
 from tests.support.long_run import days
 from tests.support.runs import STATIONS
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 
 def test_nothing_drifts_from_day_to_day():

@@ -7,7 +7,7 @@ from ionocast.pipeline import Pipeline
 from tests.support.needs import shared_data
 from tests.support.runs import Run
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 
 def day(observations, orbits):

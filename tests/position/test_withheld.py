@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.withheld import position_errors_m
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 
 @pytest.mark.parametrize(("station", "until"), [("CHPI", "2020-10-29T12:00:00"), ("ZIMJ", "2016-01-05T08:00:00")])

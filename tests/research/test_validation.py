@@ -23,7 +23,7 @@ def network():
     return shared_data("networks/southamerica-2020-303")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_report_agrees_with_a_run_that_withholds_one_station(network, tmp_path):
     inputs = network / "obs", "--orbits", network / "orbits", "--stations", network / "stations.csv", "--until", UNTIL
     printed = run_ionocast("validate", *inputs, "--out", tmp_path).stdout

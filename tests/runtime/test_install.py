@@ -1,4 +1,4 @@
-"""The demo, from each kind of installation and from another folder."""
+"""Both kinds of installation, and the demo from one of them in another folder."""
 
 import json
 import os
@@ -52,9 +52,28 @@ def install(folder, kind):
     return python.with_name("ionocast")
 
 
-@pytest.mark.parametrize("kind", ["wheel", "git"])
-def test_the_demo_runs_from_an_installation_and_leaves_nothing_behind(tmp_path, kind):
-    command = install(tmp_path, kind)
+@pytest.fixture(scope="module")
+def command(tmp_path_factory):
+    return install(tmp_path_factory.mktemp("wheel"), "wheel")
+
+
+def installed_files(command):
+    (packages,) = command.parents[1].glob("lib/*/site-packages")
+    paths = (path for path in packages.glob("ionocast*/**/*") if path.is_file() and "__pycache__" not in path.parts)
+    return {
+        path.relative_to(packages): path.read_bytes()
+        for path in paths
+        if path.name not in ("RECORD", "direct_url.json")
+    }
+
+
+def test_an_installation_from_git_holds_what_the_wheel_does(tmp_path, command):
+    from_git = install(tmp_path, "git")
+    assert installed_files(from_git) == installed_files(command) != {}
+    assert "demo" in run(from_git, "--help", cwd=tmp_path)
+
+
+def test_the_demo_runs_from_an_installation_and_leaves_nothing_behind(tmp_path, command):
     (elsewhere := tmp_path / "elsewhere").mkdir()
     # It must not go near the Redis or the configuration of a real service
     unusable = {"IONOCAST_REDIS_URL": f"unix://{tmp_path}/absent.sock", "IONOCAST_CONFIG": "absent.toml"}

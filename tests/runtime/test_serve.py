@@ -42,8 +42,11 @@ def assert_same(shown, grid):
         np.testing.assert_array_equal(np.array([point[name] for point in shown["igps"]], float), getattr(grid, name))
 
 
-def test_a_replayed_day_gives_the_grids_of_process_over_rest_and_websocket(tmp_path, inputs):
-    inputs = *inputs[:2], inputs[2] / "COD21294.EPH.Z"  # satellite corrections would double its time
+@pytest.mark.parametrize(
+    ("span", "updates"), [(("--until", "2020-10-29T02:00:00"), 24), pytest.param((), 287, marks=pytest.mark.long)]
+)
+def test_a_replay_gives_the_grids_of_process_over_rest_and_websocket(tmp_path, inputs, span, updates):
+    inputs = *inputs[:2], inputs[2] / "COD21294.EPH.Z", *span  # satellite corrections would double its time
     with (
         running("process", *inputs, "--out", tmp_path / "out") as offline,
         running("serve", "--port", 0, cwd=tmp_path, env=ENVIRONMENT) as service,
@@ -58,7 +61,7 @@ def test_a_replayed_day_gives_the_grids_of_process_over_rest_and_websocket(tmp_p
         in_force = {entry.gps_s: entry.grid for entry in entries}
         for gps_s, grid in in_force.items():
             assert_same(service.get(f"/v1/grid?at={gps_s}").json(), grid)
-        assert sum(entry.alert is None for entry in entries) >= 287
+        assert sum(entry.alert is None for entry in entries) >= updates
 
         last = service.get("/v1/grid")
         assert_same(last.json(), entries[-1].grid)

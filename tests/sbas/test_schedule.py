@@ -36,7 +36,7 @@ def with_alerts(series, corrections, random):
     return in_order(series, corrections, alerts)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_whole_day_keeps_every_interval_and_issue_of_data():
     sky, random, series = KnownSky(86_400), np.random.default_rng(0), []
     for after_s in range(0, 86_400, 300):  # the mask moves every four hours, and the grid's own IODI says nothing

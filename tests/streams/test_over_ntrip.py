@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.over_ntrip import scores_both_ways
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 
 def test_a_real_network_scores_over_ntrip_as_it_does_from_rinex(tmp_path):
