@@ -16,7 +16,10 @@ from pathlib import Path
 
 from benchmarks.plots import draw_plots
 from ionocast.files.recordings import find_stations
+from ionocast.gnss.shell import pierce_point_deg
 from ionocast.jobs.score import score as score_own
+from ionocast.research.contestants import Delays
+from ionocast.research.truth import score_delays
 from tests.support.needs import run_ionocast, shared_data
 from tests.support.scoring import RELATIVE, score, score_slant
 
@@ -32,6 +35,7 @@ COLUMNS = (
 )
 KEPT_STATIONS, DRAWS = 12, 3
 PLOTTED, AGREEMENT = "southamerica-2020-303", 0.01
+SCORED_LAT_DEG = 55  # the independent scorer leaves out pierce points beyond it
 # The least and the most of a figure, or of a count of events in report.json
 BOUNDED = {"bounded_pct": (99.9, 100), "dstec_bounded_pct": (99.9, 100), "worst_error_sigmas": (0, 5.33)}
 SLANT_MOST = {  # vertical and dSTEC RMS in TECU, and median UIVE in m
@@ -86,11 +90,8 @@ def rows(case):
         markers = ["--stations", network / "stations.csv"] * (name == PLOTTED)
         run_ionocast("process", *files, "--orbits", network / "orbits", *markers, "--out", out, timeout_s=3600)
         grid, slant = score(Path(out, "messages.ems"), network), score_slant(Path(out), network)
-        own = (
-            score_own(Path(out), network / "truth.csv.gz", relative=network.name.startswith(RELATIVE))
-            if name == network.name
-            else None
-        )
+        relative = network.name.startswith(RELATIVE)
+        own = score_own(Path(out), network / "truth.csv.gz", relative=relative) if name == network.name else None
         if own and name == PLOTTED:
             draw_plots(Path(out), own)
         events = json.loads(Path(out, "report.json").read_text())["event_counts"]
@@ -98,9 +99,16 @@ def rows(case):
     slant_limits = {key: (0, most) for key, most in zip(keys, SLANT_MOST.get(name, ()), strict=False)}
     limits = {"grid": LIMITS.get(name, {}), "slant": slant_limits}
     return [
-        row(f"{name}, {outlet}", figures, limits[outlet], own and own.scores[outlet])
+        row(f"{name}, {outlet}", figures, limits[outlet], own and on_the_same_rays(own, outlet, relative))
         for outlet, figures in (("grid", grid | events), ("slant", slant))
     ]
+
+
+def on_the_same_rays(scored, outlet, relative):
+    rays, delays = scored.truth, scored.delays[outlet]
+    pierce_lat_deg, _ = pierce_point_deg(rays.lat_deg, rays.lon_deg, rays.azimuth_deg, rays.elevation_deg)
+    kept = abs(pierce_lat_deg) < SCORED_LAT_DEG
+    return score_delays(rays[kept], Delays(delays.delay_m[kept], delays.sigma_m[kept]), relative=relative)
 
 
 def row(name, figures, limits, own):

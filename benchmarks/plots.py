@@ -16,6 +16,7 @@ from ionocast.sbas.give import GIVE_SIGMAS
 from tests.support.needs import ROOT, run_ionocast, shared_data
 
 BLUE, GREY, RED = "#0b66a8", "#b4bac3", "#b8300b"
+GAP_S = 300
 
 
 def draw_plots(products, scored):
@@ -39,10 +40,11 @@ def positions(products):
         )
         for label, colour, correction in (("Klobuchar", GREY, None), ("virtual station", BLUE, base)):
             gps_s, error_m, _ = position_errors(rinex, navigation, markers, correction)
+            error_m[np.diff(gps_s, prepend=gps_s[0]) > GAP_S] = np.nan  # no line across an outage
             level.plot(gps_s % DAY_S / 3600, np.hypot(error_m[:, 0], error_m[:, 1]), color=colour, lw=0.9, label=label)
             height.plot(gps_s % DAY_S / 3600, error_m[:, 2], color=colour, lw=0.9)
         level.set(title=site, ylim=(0, 3))
-        height.set(xlabel="Hour of GPS time", xlim=(2, 24), ylim=(-6, 6))
+        height.set(xlabel="Hour of GPS time", xlim=(2, 24), xticks=range(3, 25, 3), ylim=(-6, 6))
     panels[0, 0].set_ylabel("Horizontal error (m)")
     panels[1, 0].set_ylabel("Vertical error (m)")
     panels[0, 0].legend(frameon=False, ncols=2)

@@ -9,7 +9,7 @@ from tests.support.browser import chromium, watched_page
 from tests.support.processes import running
 
 PICTURE = Path(__file__).parents[1] / "docs" / "dashboard.png"
-GRIDS = 13  # an hour of statistics
+GRIDS = 6  # before the storm front
 
 with running("demo", "--port", 0, "--speed", 25) as demo:  # slow enough for a busy machine to keep up
     demo.wait_for_status("/readyz")
@@ -19,7 +19,7 @@ with running("demo", "--port", 0, "--speed", 25) as demo:  # slow enough for a b
         page.locator("#map").click()
         page.locator("#point-terms .barlayer").wait_for()
         page.evaluate("() => { document.activeElement.blur(); scrollTo(0, 0); }")
-        height = page.locator("#lists").bounding_box()["y"] - 4
+        height = page.locator("#integrity").bounding_box()["y"] - 4
         shot = page.screenshot(full_page=True, clip={"x": 0, "y": 0, "width": 1440, "height": height})
 
 Image.open(io.BytesIO(shot)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)

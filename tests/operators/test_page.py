@@ -97,7 +97,8 @@ def set_a_station_aside_and_take_it_back(page, demo):
     assert all("SBEL" not in one["seen_by"] for one in demo.get("/v1/sky").json()["satellites"])
     page.locator("#restrictions").get_by_role("button", name="Take back").click()
     page.locator("#action-submit").click()
-    expect(row).to_contain_text("✓ ok")
+    expect(row).to_contain_text(re.compile("✓ ok|! doubtful"))  # the front may be overhead
+    expect(figure(page, "stations")).to_have_text("30 of 30")
     assert page.locator("img").count() == 0
 
 
@@ -228,7 +229,7 @@ def test_the_page_speaks_the_browser_s_language_and_fits_a_phone(service, browse
     ):
         with watched_page(browser, service.page_url, 390, 844, locale=locale) as page:
             expect(page.locator("#stations-note")).to_contain_text(verdict)
-            expect(page.locator("#stations tbody tr").first).to_contain_text("20,90")
+            expect(page.locator("#stations tbody tr").first).to_contain_text(re.compile("! du[dv].*20,90"))
             expect(page.locator("#events")).to_contain_text(alert)
             expect(page.locator("#map .colorbar")).to_be_visible()
             expect(page.locator("#translated")).to_contain_text("modelo")

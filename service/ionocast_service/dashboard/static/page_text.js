@@ -329,6 +329,7 @@ export const PAGE_TEXT = [
     "lejos del modelo: una perturbación encima, o una falla",
     "longe do modelo: uma perturbação acima, ou uma falha",
   ],
+  ["doubtful", "dudosa", "duvidosa"],
   ["monitor", "monitor", "monitor"],
   ["Latency (s)", "Latencia (s)", "Latência (s)"],
   ["Satellites", "Satélites", "Satélites"],

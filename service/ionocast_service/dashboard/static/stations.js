@@ -15,8 +15,8 @@ function concern({ reason, residual_rms_tecu }) {
 }
 
 function state(station) {
-  const tone = station.state === "ok" && concern(station) ? "warn" : (STATES[station.state] ?? "warn");
-  return stateCell(tone, stateName(station.state), concern(station));
+  if (station.state === "ok" && concern(station)) return stateCell("warn", t`doubtful`, concern(station));
+  return stateCell(STATES[station.state] ?? "warn", stateName(station.state), concern(station));
 }
 
 const COLUMNS = [
