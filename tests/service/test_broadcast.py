@@ -14,7 +14,7 @@ from ionocast.config.service import ServiceSettings
 from ionocast.gnss.box import Bbox
 from ionocast_service.service import Service
 from ionocast_service.streaming import broadcast
-from ionocast_service.streaming.broadcast import Broadcaster, text_frame
+from ionocast_service.streaming.broadcast import Fanout, text_frame
 from ionocast_service.streaming.subscription import Subscription
 from tests.support.redis import RedisServer
 from tests.support.service import make_wide_grid
@@ -49,7 +49,7 @@ class Peer:
 
 class Stream:
     def __init__(self, redis, service):
-        self.redis, self.service, self.broadcast = redis, service, Broadcaster(service)
+        self.redis, self.service, self.broadcast = redis, service, Fanout(service)
         self.tasks = [asyncio.create_task(service.grids.follow())]
 
     async def subscribe(self, bbox=None, alone=False):

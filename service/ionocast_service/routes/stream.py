@@ -12,11 +12,11 @@ from ionocast_service.dependencies import ServiceDep
 from ionocast_service.guards.connections import WRITE_FRAME
 from ionocast_service.guards.gate import client_address
 from ionocast_service.parameters import BboxQuery
-from ionocast_service.streaming.broadcast import Broadcaster
+from ionocast_service.streaming.broadcast import Fanout
 from ionocast_service.streaming.subscription import Subscription
 
 router = APIRouter()
-_broadcast_of = functools.lru_cache(maxsize=1)(Broadcaster)  # a process has one Service
+_broadcast_of = functools.lru_cache(maxsize=1)(Fanout)  # a process has one Service
 
 
 @router.websocket("/v1/stream")
@@ -43,9 +43,7 @@ async def stream(
             service.counters.subscribers -= 1
 
 
-async def _push(
-    subscription: Subscription, broadcast: Broadcaster, write_frame: Callable[[bytes], bool] | None
-) -> None:
+async def _push(subscription: Subscription, broadcast: Fanout, write_frame: Callable[[bytes], bool] | None) -> None:
     # Starlette raises RuntimeError for a send on a socket that the server has begun to close
     with contextlib.suppress(WebSocketDisconnect, RuntimeError):
         await subscription.run(broadcast, write_frame)

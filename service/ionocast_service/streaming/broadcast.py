@@ -32,7 +32,7 @@ class Recipient:
     heartbeat_due_s: float
 
 
-class Broadcaster:
+class Fanout:
     """Its task runs for as long as it has recipients."""
 
     def __init__(self, service: Service) -> None:

@@ -1,7 +1,7 @@
 """One WebSocket subscriber: a cursor in the journal, and the messages that move it to the end.
 
 Nothing is queued for a subscriber. One that falls behind reads on from the history, so it costs no memory, delays
-nobody and still misses nothing. One that is up to date is left to the Broadcaster.
+nobody and still misses nothing. One that is up to date is left to the Fanout.
 """
 
 import asyncio
@@ -12,7 +12,7 @@ from ionocast.store import Entry, StoreError
 from ionocast_service.grid_json import PointChoice
 from ionocast_service.refusals import Refusal, store_unreachable
 from ionocast_service.service import Service
-from ionocast_service.streaming.broadcast import Broadcaster, Recipient
+from ionocast_service.streaming.broadcast import Fanout, Recipient
 from ionocast_service.streaming.messages import GridMessage, heartbeat, is_gap, notice
 
 _BEFORE_ALL = (-1, 0)  # the cursor of one who came before the first grid, whatever number that will have
@@ -31,9 +31,7 @@ class Subscription:
         self._withdrawn_for: str | None = None  # the reason in the last `unavailable`, until a grid follows it
         self._heartbeat_due_s = 0.0
 
-    async def run(
-        self, broadcast: Broadcaster | None = None, write_frame: Callable[[bytes], bool] | None = None
-    ) -> None:
+    async def run(self, broadcast: Fanout | None = None, write_frame: Callable[[bytes], bool] | None = None) -> None:
         """Until cancelled, or until sending fails. A broadcast is of use only with a way to write whole frames."""
         loop = asyncio.get_running_loop()
         with self._grids.watch() as changed:
