@@ -15,13 +15,11 @@ from ionocast.gnss.observations import Observations
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.time import to_iso
 from ionocast.pipeline import Pipeline
+from ionocast.pipeline import Step as Step
 from ionocast.products import Alert, Product, Update
 from ionocast.sbas.grid import UPDATE_INTERVAL_S
 from ionocast.tec.rays import EPOCH_S, StationRays
 from ionocast.tec.tracker import TecTracker
-
-Step = tuple[float, list[StationRays]]
-"""A time, and all rays up to it that no earlier step held."""
 
 _READERS = 2
 _REMEDIES = {

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve
 
 from ionocast.arrays import FloatArray
 from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, chords_km, even_points_deg, local_frames, unit_vectors
 from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.sightlines import Sightlines, zeniths
+from ionocast.model.linear_algebra import solved
 from ionocast.model.plasmasphere import plasmasphere_tecu
 from ionocast.model.service_area import Footprints, ServiceArea
 from ionocast.model.vtec_map import VtecMap
@@ -78,7 +78,7 @@ def fit_to_model(area: ServiceArea, model: VtecMap, samples: Samples, gps_s: flo
     freed = coupling * CLOCK_SHARE / np.maximum(np.bincount(user, weight / obliquity**2, len(lat_deg)), 1e-9)
     normal = (weighted @ design).toarray() - freed @ coupling.T + STIFFNESS * area.precision(STIFFNESS_RANGE_KM)
     wanted_tecu = miss_tecu - clock @ left_to_clock_tecu(model, lat_deg, lon_deg)
-    change_tecu = _solve(normal, weighted @ wanted_tecu - freed @ (clock.T @ (weight * wanted_tecu)))
+    change_tecu = solved(normal.T, weighted @ wanted_tecu - freed @ (clock.T @ (weight * wanted_tecu)))
     return Fit(start_tecu + change_tecu, footprints, design @ change_tecu - miss_tecu, weight)
 
 
@@ -95,8 +95,4 @@ def krige(
     design = footprints.matrix(len(area))
     weighted = design.T * (1 / (1 + variance_tecu2))
     normal = (weighted @ design).toarray() + area.precision(LOCAL_RANGE_KM) / LOCAL_SIGMA**2
-    return _solve(normal, weighted @ residual_tecu)
-
-
-def _solve(normal: FloatArray, right: FloatArray) -> FloatArray:
-    return np.asarray(cho_solve(cho_factor(normal, overwrite_a=True, check_finite=False), right, check_finite=False))
+    return solved(normal.T, weighted @ residual_tecu)

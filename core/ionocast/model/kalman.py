@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from ionocast.arrays import BoolArray, FloatArray, IntArray
-from ionocast.model.linear_algebra import inverse, inverse_factor, mirrored
+from ionocast.model.linear_algebra import add_products, inverse, inverse_factor, mirrored, times_transposed
 
 ABSENT = -1
 SCREEN_SIGMAS = 3.5
@@ -93,9 +93,9 @@ class Kalman:
         spread = design @ cross.T
         spread[np.diag_indices_from(spread)] += _screened(variance, innovation, spread.diagonal())
         factor = inverse_factor(spread.T)
-        gain = scipy.linalg.blas.dtrmm(1.0, factor, cross.T, side=True, lower=True, trans_a=True, overwrite_b=True)
+        gain = times_transposed(cross.T, factor)
         self.mean = self.mean + gain @ (factor @ innovation)
-        self.covariance = mirrored(scipy.linalg.blas.dsyrk(-1.0, gain, 1.0, self.covariance.T, lower=True))
+        self.covariance = mirrored(add_products(self.covariance.copy().T, -1.0, gain))
 
     def _update_by_information(self, design: FloatArray, innovation: FloatArray, variance: FloatArray) -> None:
         # Only a measurement that is far out against its own noise can be far out against the prediction's too.
@@ -103,8 +103,7 @@ class Kalman:
         predicted[far] = ((design[far] @ self.covariance) * design[far]).sum(1)
         scale = _screened(variance, innovation, predicted) ** -0.5
         weighted, information = design * scale[:, None], inverse(self.covariance.copy().T)
-        information = scipy.linalg.blas.dsyrk(1.0, weighted, 1.0, information, trans=True, lower=True, overwrite_c=True)
-        self.covariance = mirrored(inverse(information))
+        self.covariance = mirrored(inverse(add_products(information, 1.0, weighted.T)))
         self.mean = self.mean + self.covariance @ ((innovation * scale) @ weighted)
 
     def nudge(self, design: FloatArray, target: FloatArray, variance: float) -> None:

@@ -1,22 +1,43 @@
 """Positive definite matrices, in single or double precision. Only lower triangles are read."""
 
 import numpy as np
-import scipy  # it imports `linalg` at first use, which spares those who only read products
 
 from ionocast.arrays import FloatArray, compiled
+from ionocast.model.lapack import run_in_place
 
 _SMALL_SIZE = 96
 
 
 def inverse_factor(matrix: FloatArray) -> FloatArray:
     """The lower triangular W for which `W.T @ W` is the inverse. It takes the place of a matrix in column order."""
-    return _inverted_triangle(scipy.linalg.cholesky(matrix, lower=True, overwrite_a=True, check_finite=False))
+    _clear_lower((factor := _inverted_factor(matrix)).T)
+    return factor
 
 
 def inverse(matrix: FloatArray) -> FloatArray:
     """The lower triangle of the inverse, likewise in its place."""
-    factor = inverse_factor(matrix)
-    return np.asarray(scipy.linalg.get_lapack_funcs("lauum", (factor,))(factor, lower=True, overwrite_c=True)[0])
+    run_in_place("lauum", "L", len(matrix), factor := _inverted_factor(matrix))
+    return factor
+
+
+def solved(matrix: FloatArray, right: FloatArray) -> FloatArray:
+    """The vector that the matrix turns into `right`. A matrix in column order is overwritten."""
+    column = np.array(right, matrix.dtype)[:, None]
+    run_in_place("posv", "L", len(matrix), 1, np.asfortranarray(matrix), column)
+    return column[:, 0]
+
+
+def add_products(lower: FloatArray, scale: float, columns: FloatArray) -> FloatArray:
+    """Add `scale * columns @ columns.T` to a lower triangle in column order, and return it."""
+    layout, stored = ("T", columns.T) if columns.flags.c_contiguous else ("N", np.asfortranarray(columns))
+    run_in_place("syrk", "L", layout, *columns.shape, scale, stored, 1.0, lower)
+    return lower
+
+
+def times_transposed(matrix: FloatArray, lower: FloatArray) -> FloatArray:
+    """`matrix @ lower.T` for a triangular `lower`. It takes the place of a matrix in column order."""
+    run_in_place("trmm", "R", "L", "T", "N", *matrix.shape, 1.0, lower, product := np.asfortranarray(matrix))
+    return product
 
 
 def mirrored(lower: FloatArray) -> FloatArray:
@@ -32,12 +53,26 @@ def _mirror(upper: FloatArray) -> None:
             upper[row, column] = upper[column, row]
 
 
-def _inverted_triangle(lower: FloatArray) -> FloatArray:
+@compiled
+def _clear_lower(upper: FloatArray) -> None:
+    for row in range(len(upper)):
+        upper[row, :row] = 0
+
+
+def _inverted_factor(matrix: FloatArray) -> FloatArray:
+    """What lies above the diagonal is left as it was."""
+    run_in_place("potrf", "L", len(matrix), factor := np.asfortranarray(matrix))
+    _invert_triangle(factor)
+    return factor
+
+
+def _invert_triangle(lower: FloatArray) -> None:
     """By halves, which takes little more than half the time of OpenBLAS's own `trtri`."""
     if len(lower) <= _SMALL_SIZE:
-        lower[:] = scipy.linalg.get_lapack_funcs("trtri", (lower,))(lower, lower=True)[0]
-        return lower
-    half, multiply = len(lower) // 2, scipy.linalg.get_blas_funcs("trmm", (lower,))
-    corner = multiply(1, _inverted_triangle(lower[:half, :half]), lower[half:, :half], side=True, lower=True)
-    lower[half:, :half] = multiply(-1, _inverted_triangle(lower[half:, half:]), corner, lower=True, overwrite_b=True)
-    return lower
+        run_in_place("trtri", "L", "N", len(lower), lower)
+        return
+    half = len(lower) // 2
+    corner = lower[half:, :half]
+    for side, sign, triangle in (("R", 1.0, lower[:half, :half]), ("L", -1.0, lower[half:, half:])):
+        _invert_triangle(triangle)
+        run_in_place("trmm", side, "L", "N", "N", *corner.shape, sign, triangle, corner)

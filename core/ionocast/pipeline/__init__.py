@@ -3,8 +3,10 @@
 It is driven by the data's own time alone, so the live service and `ionocast process` give the same grids.
 """
 
+import itertools
 import logging
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Self
 
@@ -16,34 +18,40 @@ from ionocast.gnss.biases import CodeBiases, DatedBiases
 from ionocast.gnss.box import Bbox
 from ionocast.gnss.markers import Markers
 from ionocast.gnss.orbits import Orbits
-from ionocast.integrity.bias_jumps import reopen_jumped_biases
+from ionocast.integrity.bias_jumps import reopen_jumped_biases as reopen_jumped_biases
 from ionocast.integrity.bounded_grid import bounded_grid, unmonitored_grid
-from ionocast.integrity.faults import review_stations
+from ionocast.integrity.faults import review_stations as review_stations
 from ionocast.integrity.monitor import vertical_roti
 from ionocast.integrity.silence import forbidden
-from ionocast.model.bias_exchange import estimated_biases, prior_rows
-from ionocast.model.bias_keys import bias_keys
-from ionocast.model.estimator import Estimator
+from ionocast.model.bias_exchange import estimated_biases
+from ionocast.model.bias_exchange import prior_rows as prior_rows
+from ionocast.model.bias_keys import bias_keys as bias_keys
+from ionocast.model.estimator import Estimator as Estimator
 from ionocast.model.service_area import ServiceArea, points_near
 from ionocast.monitoring.scoring import ScoredRays, scores
 from ionocast.monitoring.station_health import station_health
 from ionocast.network.restrictions import Restricted, Steering
 from ionocast.network.roster import Member, belongs_to, places_deg
-from ionocast.network.samples import Samples
+from ionocast.network.samples import Samples as Samples
 from ionocast.packing import pack, unpack
+from ionocast.pipeline.filtering import LATEST_S as LATEST_S
+from ionocast.pipeline.filtering import NetworkFilter, Renewal
 from ionocast.pipeline.satellites import SatelliteWatch
 from ionocast.pipeline.state import PipelineState
 from ionocast.pipeline.surveying import Surveyor
 from ionocast.pipeline.watch import FRESH_S, GridWatch
-from ionocast.products import Alert, Event, PiercePoints, PositionScores, Product, Scores, Update
+from ionocast.products import Alert, PiercePoints, PositionScores, Product, Scores, Update
+from ionocast.products import Event as Event
 from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
 from ionocast.sbas.points import select_points
 from ionocast.tec.rays import EPOCH_S, StationRays
 
+Step = tuple[float, list[StationRays]]
+"""A time, and all rays up to it that no earlier step held."""
+
 _log = logging.getLogger(__name__)
 _LONGEST_IDLE_S = 6 * 3600  # a longer hole in the data is skipped, not filled with empty grids
-LATEST_S = 2 * EPOCH_S  # how far behind the closed epochs a station may run
 # A threaded BLAS rounds according to its number of threads, which would make grids depend on the machine's cores.
 _BLAS = ThreadpoolController()
 
@@ -54,10 +62,13 @@ class Pipeline:
     def __init__(self, settings: PipelineSettings | None = None) -> None:
         self.settings = settings or PipelineSettings()
         self._steering = Steering()
+        self._next_step: tuple[Step, ThreadPoolExecutor] | None = None
+        self._ahead: tuple[NetworkFilter, Future[Renewal]] | None = None
         self._begin_with(PipelineState())
 
     def _begin_with(self, state: PipelineState) -> None:
         self._state, self._watch = state, GridWatch(state, bool(self.settings.monitors))
+        self._filter = NetworkFilter(state, self.settings, self._steering)
         self._surveyor = Surveyor(state, self.settings.marker_frame)
         self._satellites = SatelliteWatch(state, self._surveyor, self.settings.bound_scale)
 
@@ -118,8 +129,9 @@ class Pipeline:
         if steering.monitors is not None:
             self.settings = self.settings.model_copy(update={"monitors": steering.monitors})
             self._watch.has_monitors = bool(steering.monitors)
+        self._filter = NetworkFilter(state, self.settings, steering)
         for member in state.roster.members.values():
-            self._mark(member)
+            self._filter.mark(member)
         state.satellites.faults.restrict({one.subject: one.cause for one in steering.of_kind(Restricted.SATELLITE)})
         products: list[Alert | SatelliteCorrections | None] = []
         if self.grid:
@@ -129,47 +141,13 @@ class Pipeline:
             products.append(self._satellites.check((), min(gps_s, latest.valid_until_gps_s)))
         return [product for product in products if product]
 
-    def _mark(self, member: Member) -> None:
-        member.monitor = member.name in self.settings.monitors
-        if cause := self._steering.cause_against(member.name):
-            member.fault, member.is_restricted, member.verdicts = cause, True, 0
-
-    def _settle_restrictions(self) -> None:
-        """At an update, removed stations go and those taken back return, to be judged by their data before any use."""
-        state = self._state
-        for name, member in list(state.roster.members.items()):
-            if self._steering.is_removed(name):
-                del state.roster.members[name]
-                state.inbox.batches.pop(name, None)
-            elif member.is_restricted and not self._steering.cause_against(name):
-                member.fault, member.is_restricted = "", False
-        state.unused_sats = self._steering.sats
-
     def silent_after_s(self, station: str) -> float:
         """How long a station may go without a ray and still count as watching."""
         return self._state.roster.members.get(station, Member(station)).silent_after_s
 
     def add(self, batch: StationRays) -> None:
         """Buffer a station's rays. Repeats count once. Those of closed epochs serve the next update, up to LATEST_S."""
-        inbox, member = self._state.inbox, self._state.roster.member(batch.station.name)
-        self._mark(member)
-        member.heard_gps_s = max(member.heard_gps_s, batch.until_gps_s)
-        member.slips += batch.slips
-        if len(batch.rays) and (station := batch.station).position_m is not None:
-            member.position_m, member.is_antenna = tuple(station.position_m.tolist()), station.is_antenna
-            member.antenna_enu_m = station.antenna_enu_m
-        if batch.problem or len(batch.rays):
-            member.problem = batch.problem
-        closed_gps_s = -np.inf if self.gps_s is None else self.gps_s
-        is_late = len(batch.rays) and batch.rays.gps_s[0] <= closed_gps_s
-        before_gps_s = inbox.newest_gps_s(member.name, closed_gps_s) if is_late else np.inf
-        inbox.add(self._masked(batch), max(closed_gps_s - LATEST_S - 1, member.last_gps_s or -np.inf))
-        if is_late and inbox.newest_gps_s(member.name, closed_gps_s) > before_gps_s:
-            member.late_gps_s = closed_gps_s
-
-    def _masked(self, batch: StationRays) -> StationRays:
-        low = batch.rays.elevation_deg < self.settings.elevation_mask_deg
-        return replace(batch, rays=batch.rays[~low]) if low.any() else batch
+        self._filter.add(batch)
 
     def advance(self, gps_s: float) -> Iterator[Update | Alert]:
         """Close every epoch up to a time. A checkpoint may be taken at each product."""
@@ -198,6 +176,39 @@ class Pipeline:
                 if update:
                     yield update
 
+    def products_of(self, steps: Iterable[Step]) -> Iterator[Product]:
+        """What `add` and `products` give for each step in turn, sooner: a thread runs the filter one update ahead.
+
+        So the pipeline cannot be steered, or given other rays, before the last product.
+        """
+        with _BLAS.limit(limits=1, user_api="blas"), ThreadPoolExecutor(1) as thread:
+            try:
+                for step, following in itertools.pairwise(itertools.chain(steps, [None])):
+                    assert step
+                    gps_s, batches = step
+                    is_next_update = following and following[0] == gps_s + UPDATE_INTERVAL_S
+                    self._next_step = (following, thread) if following and is_next_update else None
+                    for batch in batches:
+                        self.add(batch)
+                    yield from self.products(gps_s)
+            finally:
+                self._next_step = self._ahead = None
+
+    def _renewed(self, gps_s: float) -> Renewal:
+        if self._ahead:
+            (twin, future), self._ahead = self._ahead, None
+            renewal = future.result()
+            self._filter.adopt(twin)
+        else:
+            renewal = self._filter.renew(gps_s)
+        self._state.gps_s = gps_s
+        if self._next_step:
+            (next_gps_s, batches), thread = self._next_step
+            if next_gps_s == gps_s + UPDATE_INTERVAL_S:
+                twin = self._filter.fork()
+                self._ahead = twin, thread.submit(twin.renew, next_gps_s, batches)
+        return renewal
+
     def _satellite_epochs(self, until_gps_s: float, grid: Grid | None) -> list[SatelliteCorrections]:
         if not self._satellites.is_due(until_gps_s):
             return []
@@ -206,31 +217,22 @@ class Pipeline:
 
     def check_satellites(self, batches: Iterable[StationRays], gps_s: float) -> SatelliteCorrections | None:
         """As `check`, for steps in the satellites' ranges and for faulty ephemerides heard by a time."""
-        return self._satellites.check(map(self._masked, batches), gps_s)
+        return self._satellites.check(map(self._filter.masked, batches), gps_s)
 
     def check(self, batches: Iterable[StationRays]) -> Alert | None:
         """Set rays against the grid at once, whatever their epoch. They are not kept: `add` does that."""
-        return self._watch.check(map(self._masked, batches))
+        return self._watch.check(map(self._filter.masked, batches))
 
     def withdraw(self, silent: Iterable[str], gps_s: float) -> Alert | None:
         """Withdraw the points that only these stations watched, without waiting for an epoch to show their silence."""
         return self._watch.withdraw(silent, gps_s)
 
     def _update(self, gps_s: float) -> Update | None:
+        renewal = self._renewed(gps_s)
         state, roster = self._state, self._state.roster
-        self._settle_restrictions()
-        interval = self._collect(gps_s)
-        if len(state.unused_sats):
-            interval = interval[~np.isin(interval.sat, state.unused_sats)]
-        members = roster.numbered
-        events = list(review_stations([m for m in members if not m.is_restricted], interval, gps_s))
-        roster.choose_core(gps_s)
-        newest = interval.newest()
-        state.jump_evidence.follow(interval)
-        state.estimator = estimator = state.estimator or Estimator.cold(self.settings.model, gps_s)
-        events += self._renew(estimator, newest[belongs_to(newest.station, (m for m in members if not m.fault))], gps_s)
+        estimator, newest, events, members = renewal.estimator, renewal.newest, renewal.events, roster.numbered
         grid_scores, slant_scores = (self._scores(rays, members) for rays in (state.scored, state.slant_scored))
-        state.gps_s, state.scored, state.slant_scored = gps_s, ScoredRays.empty(), ScoredRays.empty()
+        state.scored, state.slant_scored = ScoredRays.empty(), ScoredRays.empty()
 
         area, blank = self._blank_grid(gps_s)
         if not len(area):
@@ -279,42 +281,6 @@ class Pipeline:
         rays, is_bounded = rays[belongs_to(rays.station, members)], self._state.satellites.latest is not None
         sigma_m = self._satellites.sigmas_m(rays.sat, rays.gps_s) if is_bounded else self.settings.orbit_clock_sigma_m
         return scores(rays, members, bool(self.settings.monitors), sigma_m)
-
-    def _collect(self, gps_s: float) -> Samples:
-        """Take the interval's rays out of the inbox, and note where and when each station was last seen."""
-        state, roster = self._state, self._state.roster
-        roster.forget_lost(gps_s)
-        roster.enrol(state.inbox.names(gps_s))
-        members = {member.number: member for member in roster.numbered}
-        samples = state.inbox.samples(list(members.values()), -np.inf, gps_s)
-        state.inbox.discard(gps_s)
-        ends = np.flatnonzero(np.diff(samples.station, append=-1))
-        for first, row in zip(np.append(0, ends + 1), ends, strict=False):
-            member = members[samples.station[row]]
-            steps_s = np.diff(samples.gps_s[first : row + 1], prepend=member.last_gps_s or samples.gps_s[first])
-            if steps_s.any():
-                member.steps_s = (*member.steps_s[-1:], float(steps_s[steps_s > 0].min()))
-            member.lat_deg, member.lon_deg = float(samples.lat_deg[row]), float(samples.lon_deg[row])
-            member.last_gps_s = float(samples.gps_s[row])
-            member.heard_gps_s = max(member.heard_gps_s, member.last_gps_s)
-        state.channels[samples.sat] = samples.channel
-        return samples
-
-    def _renew(self, estimator: Estimator, newest: Samples, gps_s: float) -> list[Event]:
-        state, members = self._state, self._state.roster.numbered
-        state.unused = Samples.concatenate([state.unused, newest])
-        if not len(newest) or (gps_s % self.settings.model.renewal_s and len(estimator.biases.rows)):
-            return []
-        samples, state.unused = state.unused, Samples.empty()
-        estimator.predict(gps_s)
-        names = {member.number: member.name for member in members}
-        events = list(reopen_jumped_biases(estimator, newest, names, state.jump_evidence))
-        unknown = np.setdiff1d(bias_keys(newest), estimator.biases.rows.keys)
-        priors = prior_rows(
-            state.priors.at(gps_s), unknown if len(state.priors) else unknown[:0], members, state.channels
-        )
-        estimator.update(samples, np.array([member.number for member in members if member.core], int), priors)
-        return events
 
     def _blank_grid(self, gps_s: float) -> tuple[ServiceArea, Grid]:
         """The mask for the stations now known. The IODI changes with it, and only then."""

@@ -64,3 +64,7 @@ class PipelineState:
     jump_evidence: JumpEvidence = field(default_factory=JumpEvidence)
     satellites: SatelliteState = field(default_factory=SatelliteState)
     unused_sats: IntArray = field(default_factory=lambda: np.empty(0, int))  # set aside when the grid was made
+
+    def in_use(self, samples: Samples) -> Samples:
+        """Without the rays to satellites that are set aside."""
+        return samples[~np.isin(samples.sat, self.unused_sats)] if len(self.unused_sats) else samples

@@ -40,7 +40,7 @@ class GridWatch:
         for batch in batches:
             arrived.add(batch, state.grid.gps_s - FRESH_S)
         samples = arrived.samples([member for member in state.roster.numbered if member.feeds], -np.inf, np.inf)
-        if not len(samples := self._in_use(samples)):
+        if not len(samples := state.in_use(samples)):
             return None
         checks = OutletChecks.of(samples, state.estimator.calibration(samples), self.area, state.grid, state.slant)
         threats = checks.threatening(state.grid)
@@ -76,16 +76,12 @@ class GridWatch:
             return None
         return self._alert(grid, changed, gps_s, f"area {area.subject} is {area.cause}")
 
-    def _in_use(self, samples: Samples) -> Samples:
-        unused = self._state.unused_sats
-        return samples[~np.isin(samples.sat, unused)] if len(unused) else samples
-
     def epochs(self, after_gps_s: float, until_gps_s: float) -> Iterator[Alert]:
         """Check the epochs between two updates against the grid in force."""
         state, members = self._state, self._state.roster.numbered
         if until_gps_s > after_gps_s and state.grid and state.estimator and self.area:
             samples = state.inbox.samples([member for member in members if not member.fault], after_gps_s, until_gps_s)
-            samples = self._in_use(samples)
+            samples = state.in_use(samples)
             checks = OutletChecks.of(samples, state.estimator.calibration(samples), self.area, state.grid, state.slant)
             silences = self._silences(samples, after_gps_s, until_gps_s)
             feeds = belongs_to(samples.station, (member for member in members if member.feeds))
