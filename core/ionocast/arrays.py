@@ -73,10 +73,11 @@ def is_among(values: IntArray, known: IntArray | Sequence[int]) -> BoolArray:
 def group_medians(group: IntArray, values: FloatArray) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
     """For each group: its label, its size, its median, and the median absolute deviation from that."""
     labels, member, sizes = np.unique(group, return_inverse=True, return_counts=True)
-    starts = np.cumsum(sizes) - sizes
+    starts, member = np.cumsum(sizes) - sizes, member.astype(np.min_scalar_type(len(labels)))  # short ones sort quickly
 
     def medians(of: FloatArray) -> FloatArray:
-        ordered = of[np.lexsort((of, member))]
+        order = of.argsort()
+        ordered = of[order[member[order].argsort(kind="stable")]]
         return np.asarray(ordered[starts + (sizes - 1) // 2] + ordered[starts + sizes // 2]) / 2
 
     middle = medians(values)

@@ -28,8 +28,13 @@ def has_spare_core() -> bool:
     return cores > 1 and bool(sys.executable)
 
 
-def consume_in_child(consume: Callable[[Iterable[_Item]], _Result], items: Iterable[_Item]) -> _Result:
-    """`consume(items)`, with what it returns or raises. No item may be None. The child never outlasts the call."""
+def consume_in_child(
+    consume: Callable[[Iterable[_Item]], _Result], items: Iterable[_Item], meanwhile: Callable[[], object] = int
+) -> _Result:
+    """`consume(items)`, with what it returns or raises. No item may be None. The child never outlasts the call.
+
+    `meanwhile` is called when all items have been made, while the child finishes.
+    """
     command = [sys.executable, "-P", "-m", __name__]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
     # In a session of its own, so that Ctrl-C reaches only the parent
@@ -40,7 +45,8 @@ def consume_in_child(consume: Callable[[Iterable[_Item]], _Result], items: Itera
     assert child.stdout
     with child, ThreadPoolExecutor(1) as sender:
         try:
-            _send(itertools.chain([consume], items, [None]), child.stdin, sender)
+            if _send(itertools.chain([consume], items, [None]), child.stdin, sender):
+                meanwhile()
             reply = child.stdout.read()
             child.wait()
         finally:
@@ -53,8 +59,8 @@ def consume_in_child(consume: Callable[[Iterable[_Item]], _Result], items: Itera
     return cast(_Result, result)
 
 
-def _send(items: Iterable[object], pipe: IO[bytes], sender: ThreadPoolExecutor) -> None:
-    """Stops early if the child has."""
+def _send(items: Iterable[object], pipe: IO[bytes], sender: ThreadPoolExecutor) -> bool:
+    """Stops early, and returns False, if the child has."""
 
     def write(data: bytes) -> None:
         while data:
@@ -65,7 +71,8 @@ def _send(items: Iterable[object], pipe: IO[bytes], sender: ThreadPoolExecutor) 
         waiting.append(sender.submit(write, pickle.dumps(item, pickle.HIGHEST_PROTOCOL)))
         while waiting and (waiting[0].done() or len(waiting) > _MOST_WAITING):
             if waiting.popleft().exception():
-                return
+                return False
+    return True
 
 
 def _received() -> Iterator[object]:

@@ -4,7 +4,7 @@ import itertools
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from ionocast.config.service import SbasSettings
@@ -51,7 +51,8 @@ def write_products(
             write = partial(_write, {name: draft_of(folder / name) for name in names}, sbas)
             products = itertools.chain([first], products)
             products = _with_masks_checked(products) if sbas else products
-            updates = consume_in_child(write, products) if is_long() and has_spare_core() else write(products)
+            extras = cache(extras)
+            updates = consume_in_child(write, products, extras) if is_long() and has_spare_core() else write(products)
             for name, data in extras().items():
                 draft_of(folder / name).write_bytes(data)
         return updates

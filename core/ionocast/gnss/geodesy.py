@@ -64,7 +64,18 @@ def wrap_deg(lon_deg: Floats) -> FloatArray:
 
 def chords_km(first: FloatArray, second: FloatArray) -> FloatArray:
     """Straight distance on the ground from each of the first unit vectors (rows) to each of the second (columns)."""
-    return np.asarray(SEMI_MAJOR_AXIS_M / 1000 * np.sqrt(np.maximum(2 - 2 * (first @ second.T), 0)))
+    return _chords_km(np.asarray(first @ second.T))
+
+
+def nearest_chord_km(first: FloatArray, second: FloatArray) -> FloatArray:
+    """The least in each row of `chords_km`; the Earth's diameter if there are no columns."""
+    return _chords_km((second @ first.T).max(0, initial=-1))
+
+
+def _chords_km(cosines: FloatArray) -> FloatArray:
+    """In their place: a table of a million is slow to allocate."""
+    np.subtract(1, cosines, out=cosines).clip(0, None, out=cosines)
+    return np.multiply(np.sqrt(cosines, out=cosines), 2**0.5 * SEMI_MAJOR_AXIS_M / 1000, out=cosines)
 
 
 @functools.cache

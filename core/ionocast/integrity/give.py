@@ -47,13 +47,11 @@ class Neighbourhood:
         self.area, self.evidence = area, evidence
         directions = evidence.footprints.direction.astype(np.float32)
         self.distance_km = chords_km(area.directions.astype(np.float32), directions)
-        self.near = np.exp(-np.minimum((self.distance_km / NEAR_KM) ** 2, 60))
-        self.region = np.exp(-np.minimum((self.distance_km / REGION_KM) ** 2, 60))
+        self.near, self.region = (_bell(self.distance_km, width_km) for width_km in (NEAR_KM, REGION_KM))
         # A ray whose calibration is poor says little about the ionosphere.
         self.trust = (1 / (1 + evidence.variance_tecu2 / _HALF_TRUSTED_TECU**2)).astype(np.float32)
         self.trusted = self.trust > _LEAST_TRUST
-        trusted_km = np.pad(self.distance_km[:, self.trusted], ((0, 0), (0, FEWEST_RAYS)), constant_values=np.inf)
-        nearest_km = np.partition(trusted_km, FEWEST_RAYS - 1, axis=1)[:, :FEWEST_RAYS]
+        nearest_km = _smallest(np.where(self.trusted, self.distance_km, np.inf), FEWEST_RAYS)
         self.gap_km = nearest_km.mean(1, dtype=float)
         self.monitored = nearest_km[:, -1] < FARTHEST_RAY_KM
 
@@ -77,14 +75,30 @@ class Neighbourhood:
 
     def level_and_gradient(self, vtec_tecu: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The highest TEC among each point's neighbours, and its steepest slope toward them in TECU a km."""
-        distances_km = self.area.distances_km
-        neighbours = distances_km < _NEIGHBOUR_KM
-        slopes = neighbours * abs(vtec_tecu - vtec_tecu[:, None]) / np.maximum(distances_km, 1)
-        return np.where(neighbours, vtec_tecu, 0).max(1), slopes.max(1)
+        point, other = np.nonzero(self.area.distances_km < _NEIGHBOUR_KM)  # each is its own neighbour too
+        slopes = abs(vtec_tecu[other] - vtec_tecu[point]) / np.maximum(self.area.distances_km[point, other], 1)
+        firsts = np.flatnonzero(np.diff(point, prepend=-1))
+        return np.maximum.reduceat(vtec_tecu[other], firsts).clip(0), np.maximum.reduceat(slopes, firsts)
 
     def roti_tecu_min(self) -> FloatArray:
         """The root mean square ROTI around each point."""
         return np.sqrt(self.local_mean(self.evidence.roti_tecu_min**2)[0])
+
+
+def _bell(distance_km: FloatArray, width_km: float) -> FloatArray:
+    """It never falls to zero, so far rays still count where there are no others."""
+    exponent = np.square(distance_km)
+    exponent *= -1 / width_km**2
+    return np.exp(exponent.clip(-60, None, out=exponent), out=exponent)
+
+
+def _smallest(table: FloatArray, count: int) -> FloatArray:
+    """So many of each row in rising order, taken out of the table. Infinite where a row runs out."""
+    rows, smallest = np.arange(len(table)), np.full((len(table), count), np.inf, table.dtype)
+    for rank in range(min(count, table.shape[1])):
+        at = rows, table.argmin(1)
+        smallest[:, rank], table[at] = table[at], np.inf
+    return smallest
 
 
 def give_terms_tecu(

@@ -14,6 +14,7 @@ from ionocast.config.loader import load_config
 from ionocast.config.service import SbasSettings
 from ionocast.errors import InputError
 from ionocast.files.account import Account
+from ionocast.files.child_process import has_spare_core
 from ionocast.files.opening import AnyPath, AnyPaths
 from ionocast.files.products import write_products
 from ionocast.files.reading import read_biases
@@ -24,7 +25,7 @@ from ionocast.gnss.time import DAY_S
 from ionocast.jobs.arguments import AnyDay, AnyOrbits, AnyTime, as_gps_s, as_names, monitors_among, satellites_named
 from ionocast.jobs.network import account_of, open_network
 from ionocast.monitoring.run_report import REPORT_FILE, RunReport
-from ionocast.offline import station_steps
+from ionocast.offline import all_products, station_steps
 from ionocast.pipeline import Pipeline
 from ionocast.products import Product, Update
 from ionocast.satellites.survey import MarkerState, StationSurvey
@@ -121,7 +122,8 @@ def write_run(
 
     def reported() -> Iterator[Product]:
         pipeline.use_orbits(orbits)
-        for product in pipeline.products_of(station_steps(stations, orbits, until_gps_s)):
+        steps = station_steps(stations, orbits, until_gps_s)
+        for product in pipeline.products_of(steps) if has_spare_core() else all_products(pipeline, steps):
             if progress and isinstance(product, Update):
                 # Where the last file ends is known only once it has been read.
                 unread_gps_s = last_begins_gps_s + DAY_S if any(one.files for one in stations) else 0

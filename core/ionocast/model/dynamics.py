@@ -7,7 +7,7 @@ import functools
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, IntArray, compiled
+from ionocast.arrays import FloatArray, compiled
 from ionocast.config.pipeline import ModelSettings
 from ionocast.gnss.time import DAY_S
 from ionocast.model.harmonics import harmonic_basis, harmonic_terms
@@ -88,7 +88,7 @@ def predict(kalman: Kalman, settings: ModelSettings, elapsed_s: float, level_tec
         decay = np.where(degrees, np.exp(-elapsed_s / MEMORY_S[kind]), 1)
         own, other = decay * np.cos(turn), -decay * np.sin(turn) * np.sign(orders)
         kalman.mean[states] = kalman.mean[states] * own + kalman.mean[states][partner] * other
-        _turn(kalman.covariance, states.start, partner, own, other)
+        _turn(kalman.covariance, states.start, own, other, int((orders < 0).sum()))
         hours = MEMORY_S[kind] / 2 * -np.expm1(-2 * elapsed_s / MEMORY_S[kind]) / 3600
         root = scaling * np.sqrt(gains[shell] * hours * _spectrum(settings, NOISE_SLOPE[kind]))
         kalman.covariance[states, states] += NOISE_SHARE_PER_ROOT_HOUR[kind] ** 2 * (root @ root.T)
@@ -102,14 +102,24 @@ def predict(kalman: Kalman, settings: ModelSettings, elapsed_s: float, level_tec
 
 
 @compiled
-def _turn(covariance: FloatArray, first: int, partner: IntArray, own: FloatArray, other: FloatArray) -> None:
-    """Mix each of a shell's states with its partner, in the columns and then in the rows."""
+def _turn(covariance: FloatArray, first: int, own: FloatArray, other: FloatArray, pairs: int) -> None:
+    """Turn a shell's states in the columns, then in the rows. It ends with `pairs` cosine terms, then their sines."""
+    sines, cosines = len(own) - pairs, len(own) - 2 * pairs
+    own_share, other_share = own[sines:], other[sines:]
     for row in range(len(covariance)):
         shell = covariance[row, first:]
-        for a, b in enumerate(partner):
-            if a <= b:
-                shell[a], shell[b] = shell[a] * own[a] + shell[b] * other[a], shell[b] * own[b] + shell[a] * other[b]
-    for a, b in enumerate(partner):
-        one, two = covariance[first + a], covariance[first + b]
-        for at in range(len(one) if a <= b else 0):
-            one[at], two[at] = one[at] * own[a] + two[at] * other[a], two[at] * own[b] + one[at] * other[b]
+        for at in range(cosines):
+            shell[at] *= own[at]
+        one, two = shell[cosines:], shell[sines:]
+        for at in range(pairs):
+            keep, mix = own_share[at], other_share[at]
+            one[at], two[at] = one[at] * keep - two[at] * mix, two[at] * keep + one[at] * mix
+    for term in range(cosines):
+        one = covariance[first + term]
+        for at in range(len(one)):
+            one[at] *= own[term]
+    for pair in range(pairs):
+        one, two = covariance[first + cosines + pair], covariance[first + sines + pair]
+        keep, mix = own_share[pair], other_share[pair]
+        for at in range(len(one)):
+            one[at], two[at] = one[at] * keep - two[at] * mix, two[at] * keep + one[at] * mix

@@ -1,5 +1,6 @@
 """The network's Kalman filter: harmonic shells, plasmasphere, code biases and levelling errors in one state."""
 
+import itertools
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -71,10 +72,13 @@ class Estimator:
         """The filter's own uncertainty of vertical TEC. It includes what the biases leave uncertain."""
         partials, states = self.map.vertical_partials(lat_deg, lon_deg, gps_s), self._model_states
         terms = partials.shape[1] - 1
-        covariance = self.kalman.covariance[:states, :states]
-        for _ in range(2):  # sum the shells' rows, then their columns
-            covariance = np.vstack([covariance[:-1].reshape(-1, terms, covariance.shape[1]).sum(0), covariance[-1]]).T
-        return np.asarray(np.sqrt(((partials @ covariance) * partials).sum(1)))
+        # Straight up, all shells share their partials. The plasmasphere's is the last.
+        parts = [(slice(terms), slice(first, first + terms)) for first in range(0, states - 1, terms)]
+        parts.append((slice(terms, None), slice(states - 1, states)))
+        covariance = np.zeros((terms + 1, terms + 1))
+        for (rows, own_rows), (columns, own_columns) in itertools.product(parts, repeat=2):
+            covariance[rows, columns] += self.kalman.covariance[own_rows, own_columns]
+        return np.asarray(np.sqrt(np.einsum("kn,kn->n", covariance @ partials.T, partials.T)))
 
     def calibrate(self, samples: Samples) -> tuple[FloatArray, FloatArray]:
         """Slant TEC free of biases and levelling errors, and its variance. NaN where a bias is unknown."""

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from ionocast.arrays import FloatArray
-from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, chords_km, even_points_deg, local_frames, unit_vectors
+from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M, even_points_deg, local_frames, nearest_chord_km, unit_vectors
 from ionocast.gnss.satellites import System, system_of
 from ionocast.gnss.sightlines import Sightlines, zeniths
-from ionocast.model.linear_algebra import solved
+from ionocast.model.linear_algebra import add_products, factorised, solved
 from ionocast.model.plasmasphere import plasmasphere_tecu
 from ionocast.model.service_area import Footprints, ServiceArea
 from ionocast.model.vtec_map import VtecMap
@@ -53,9 +53,9 @@ def _satellites(seen: Samples) -> FloatArray:
 def fit_to_model(area: ServiceArea, model: VtecMap, samples: Samples, gps_s: float) -> Fit:
     """The grid that best stands in for the model at a time, for users near the stations of the samples."""
     stations = samples[np.unique(samples.station, return_index=True)[1]]
-    distance_km = chords_km(
+    distance_km = nearest_chord_km(
         unit_vectors(*even_points_deg(USER_SPACING_DEG)), unit_vectors(stations.lat_deg, stations.lon_deg)
-    ).min(1)
+    )
     near = distance_km < 1.7 * USER_REACH_KM
     lat_deg, lon_deg = even_points_deg(USER_SPACING_DEG)[:, near]
     seen = samples[np.unique(samples.sat, return_index=True)[1]]
@@ -74,11 +74,13 @@ def fit_to_model(area: ServiceArea, model: VtecMap, samples: Samples, gps_s: flo
     miss_tecu = model.stec_tecu(lines, gps_s) / obliquity - design @ start_tecu
     weighted = design.T * weight
     clock = sparse.csr_array((1 / obliquity, (np.arange(len(user)), user)), shape=(len(user), len(lat_deg)))
-    coupling = (weighted @ clock).toarray()
-    freed = coupling * CLOCK_SHARE / np.maximum(np.bincount(user, weight / obliquity**2, len(lat_deg)), 1e-9)
-    normal = (weighted @ design).toarray() - freed @ coupling.T + STIFFNESS * area.precision(STIFFNESS_RANGE_KM)
+    clock_scale = np.sqrt(CLOCK_SHARE / np.maximum(np.bincount(user, weight / obliquity**2, len(lat_deg)), 1e-9))
+    freed = (weighted @ clock).toarray() * clock_scale
+    normal = add_products(_normal(weighted @ design, STIFFNESS, area.precision(STIFFNESS_RANGE_KM)), -1.0, freed)
     wanted_tecu = miss_tecu - clock @ left_to_clock_tecu(model, lat_deg, lon_deg)
-    change_tecu = solved(normal.T, weighted @ wanted_tecu - freed @ (clock.T @ (weight * wanted_tecu)))
+    change_tecu = solved(
+        factorised(normal), weighted @ wanted_tecu - freed @ (clock_scale * (clock.T @ (weight * wanted_tecu)))
+    )
     return Fit(start_tecu + change_tecu, footprints, design @ change_tecu - miss_tecu, weight)
 
 
@@ -94,5 +96,12 @@ def krige(
     """Grid values for the stations' vertical residuals against the model, given the variance of their calibration."""
     design = footprints.matrix(len(area))
     weighted = design.T * (1 / (1 + variance_tecu2))
-    normal = (weighted @ design).toarray() + area.precision(LOCAL_RANGE_KM) / LOCAL_SIGMA**2
-    return solved(normal.T, weighted @ residual_tecu)
+    normal = _normal(weighted @ design, LOCAL_SIGMA**-2, area.precision(LOCAL_RANGE_KM))
+    return solved(factorised(normal), weighted @ residual_tecu)
+
+
+def _normal(measured: sparse.sparray, scale: float, precision: FloatArray) -> FloatArray:
+    """The rays' part plus the prior's, in column order."""
+    normal, entries = scale * precision.T, measured.tocoo()
+    normal[entries.row, entries.col] += entries.data
+    return normal

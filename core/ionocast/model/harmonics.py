@@ -4,7 +4,9 @@ import functools
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, IntArray, compiled
+from ionocast.arrays import FloatArray, IntArray, compiled, inner
+
+_POINTS_AT_ONCE = 512  # their work stays in the processor's nearest cache
 
 
 @functools.cache
@@ -17,77 +19,83 @@ def harmonic_terms(degree: int, order: int) -> tuple[IntArray, IntArray]:
 
 def harmonic_basis(lat_deg: FloatArray, lon_deg: FloatArray, degree: int, order: int) -> FloatArray:
     """Each term (columns, as in `harmonic_terms`) at each point (rows)."""
-    lat, lon_deg = np.radians(lat_deg, dtype=float), np.broadcast_to(np.asarray(lon_deg, float), len(lat_deg))
-    basis = np.empty((len(harmonic_terms(degree, order)[0]), len(lat)))
-    _fill_basis(np.sin(lat), np.cos(lat), _waves(lon_deg, order), degree, order, basis)
+    basis = np.empty((len(harmonic_terms(degree, order)[0]), len(lat_deg)))
+    _fill_basis(_waves(np.asarray(lat_deg, float), np.asarray(lon_deg, float)), degree, order, basis)
     return basis.T
-
-
-@compiled
-def _fill_basis(
-    sine: FloatArray, cosine: FloatArray, lon_waves: FloatArray, degree: int, order: int, basis: FloatArray
-) -> None:
-    """Each Legendre function comes from the two degrees before it."""
-    sectoral, last, before = np.ones(len(sine)), np.empty(len(sine)), np.empty(len(sine))
-    row, sine_offset = 0, (len(basis) - degree - 1) // 2
-    for m in range(order + 1):
-        growth = np.sqrt(3.0 if m == 1 else (2 * m + 1) / (2 * m)) if m else 1.0
-        for at in range(len(sine)):
-            sectoral[at] *= growth * cosine[at] if m else 1.0
-            last[at], before[at] = sectoral[at], 0.0
-        for n in range(m, degree + 1):
-            if n > m:
-                a = np.sqrt((4 * n * n - 1) / (n * n - m * m))
-                b = np.sqrt((2 * n + 1) * ((n - 1) ** 2 - m * m) / ((2 * n - 3) * (n * n - m * m)))
-                for at in range(len(sine)):
-                    last[at], before[at] = a * sine[at] * last[at] - b * before[at], last[at]
-            for at in range(len(sine)):
-                basis[row, at] = last[at] * lon_waves[m, at]
-            for at in range(len(sine) if m else 0):
-                basis[row + sine_offset, at] = last[at] * lon_waves[order + 1 + m, at]
-            row += 1
-
-
-@functools.cache
-def _latitude_waves(degree: int, order: int) -> FloatArray:
-    """Each term's Legendre function as a series in cos(k colatitude) and sin(k colatitude), which is exact."""
-    degrees, orders = harmonic_terms(degree, order)
-    lat_deg = np.linspace(-90, 90, 4 * degree + 3)
-    cosine_column = {term: column for column, term in enumerate(zip(degrees, orders, strict=True))}
-    columns = [cosine_column[term] for term in zip(degrees, abs(orders), strict=True)]
-    legendre = harmonic_basis(lat_deg, 0 * lat_deg, degree, order)[:, columns]
-    waves = _waves(90 - lat_deg, degree).T
-    series = np.zeros((2 * degree + 2, len(degrees)))
-    for parity, half in enumerate((slice(degree + 1), slice(degree + 1, None))):
-        terms = orders % 2 == parity
-        series[half, terms] = np.linalg.lstsq(waves[:, half], legendre[:, terms], rcond=None)[0]
-    return series
-
-
-def _waves(angle_deg: FloatArray, highest: int) -> FloatArray:
-    """Rows cos(k angle) for k = 0 to highest, then sin(k angle) likewise."""
-    angle, waves = np.radians(angle_deg), np.empty((2 * highest + 2, len(angle_deg)))
-    _fill_waves(
-        np.asarray(np.cos(angle), float), np.asarray(np.sin(angle), float), *waves.reshape(2, highest + 1, len(angle))
-    )
-    return waves
-
-
-@compiled
-def _fill_waves(cosine: FloatArray, sine: FloatArray, cosines: FloatArray, sines: FloatArray) -> None:
-    for at in range(len(sine)):
-        cosines[0, at], sines[0, at] = 1.0, 0.0
-    for k in range(1, len(sines)):
-        for at in range(len(sine)):
-            cosines[k, at] = cosines[k - 1, at] * cosine[at] - sines[k - 1, at] * sine[at]
-            sines[k, at] = sines[k - 1, at] * cosine[at] + cosines[k - 1, at] * sine[at]
 
 
 def harmonic_sum(
     coefficients: FloatArray, lat_deg: FloatArray, lon_deg: FloatArray, degree: int, order: int
 ) -> FloatArray:
     """The series at each point: `harmonic_basis(...) @ coefficients`, without the cost of forming the basis."""
-    orders = harmonic_terms(degree, order)[1]
-    longitude_wave = np.eye(2 * order + 2)[np.where(orders < 0, order + 1 - orders, orders)]
-    double_series = (_latitude_waves(degree, order) * coefficients) @ longitude_wave
-    return np.asarray(np.einsum("kn,kn->n", double_series.T @ _waves(90 - lat_deg, degree), _waves(lon_deg, order)))
+    if len(coefficients) != len(harmonic_terms(degree, order)[0]):
+        raise ValueError(f"{len(coefficients)} coefficients are not those of degree {degree} and order {order}")
+    sums = np.zeros(len(lat_deg))
+    _add_series(_waves(lat_deg, lon_deg), degree, order, np.array(coefficients, float), sums)
+    return sums
+
+
+def _waves(lat_deg: FloatArray, lon_deg: FloatArray) -> FloatArray:
+    """Four rows: the sine and cosine of the latitude, then of the longitude. They are as precise as the angles."""
+    lat, lon, waves = np.radians(lat_deg), np.radians(lon_deg), np.empty((4, len(lat_deg)))
+    waves[0], waves[1], waves[2], waves[3] = np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)
+    return waves
+
+
+@inner
+def _raise_order(waves: FloatArray, first: int, m: int, real: FloatArray, imaginary: FloatArray) -> None:
+    """From order m - 1 to m: the Legendre function of degree m, times the cosine and the sine of m longitudes."""
+    growth = np.sqrt(3.0 if m == 1 else (2 * m + 1) / (2 * m))
+    cosine, lon_sine, lon_cosine = waves[1, first:], waves[2, first:], waves[3, first:]
+    for at in range(len(real)):
+        x, y = growth * cosine[at] * lon_cosine[at], growth * cosine[at] * lon_sine[at]
+        real[at], imaginary[at] = real[at] * x - imaginary[at] * y, real[at] * y + imaginary[at] * x
+
+
+@inner
+def _recurrence(n: int, m: int) -> tuple[float, float]:
+    """The a and b of P(n) = a sin(lat) P(n - 1) - b P(n - 2). An order starts from P(m - 1) = 0 and P(m - 2) = 1."""
+    if n == m:
+        return 0.0, -1.0
+    squares = n * n - m * m
+    return np.sqrt((4 * n * n - 1) / squares), np.sqrt((2 * n + 1) * ((n - 1) ** 2 - m * m) / ((2 * n - 3) * squares))
+
+
+@compiled
+def _fill_basis(waves: FloatArray, degree: int, order: int, basis: FloatArray) -> None:
+    sine = waves[0]
+    real, imaginary, last, before = np.ones(len(sine)), np.zeros(len(sine)), np.empty(len(sine)), np.empty(len(sine))
+    row, sine_offset = 0, (len(basis) - degree - 1) // 2
+    for m in range(order + 1):
+        if m:
+            _raise_order(waves, 0 * m, m, real, imaginary)
+        for at in range(len(sine)):
+            last[at], before[at] = 0.0, 1.0
+        for n in range(m, degree + 1):
+            a, b = _recurrence(n, m)
+            for at in range(len(sine)):
+                last[at], before[at] = a * sine[at] * last[at] - b * before[at], last[at]
+                basis[row, at] = last[at] * real[at]
+            for at in range(len(sine) if m else 0):
+                basis[row + sine_offset, at] = last[at] * imaginary[at]
+            row += 1
+
+
+@compiled
+def _add_series(waves: FloatArray, degree: int, order: int, coefficients: FloatArray, sums: FloatArray) -> None:
+    sine_offset = (len(coefficients) - degree - 1) // 2
+    for first in range(0, len(sums), _POINTS_AT_ONCE):
+        total = sums[first : first + _POINTS_AT_ONCE]
+        sine, count, row = waves[0, first:], len(total), 0
+        real, imaginary, last, before = np.ones(count), np.zeros(count), np.empty(count), np.empty(count)
+        for m in range(order + 1):
+            if m:
+                _raise_order(waves, first, m, real, imaginary)
+            for at in range(count):
+                last[at], before[at] = 0.0, 1.0
+            for n in range(m, degree + 1):
+                (a, b), c, s = _recurrence(n, m), coefficients[row], coefficients[row + sine_offset] if m else 0.0
+                for at in range(count):
+                    last[at], before[at] = a * sine[at] * last[at] - b * before[at], last[at]
+                    total[at] += last[at] * (c * real[at] + s * imaginary[at])
+                row += 1

@@ -6,7 +6,14 @@ import numpy as np
 import scipy
 
 from ionocast.arrays import BoolArray, FloatArray, IntArray
-from ionocast.model.linear_algebra import add_products, inverse, inverse_factor, mirrored, times_transposed
+from ionocast.model.linear_algebra import (
+    add_products,
+    inverse,
+    inverse_factor,
+    mirrored,
+    principal_part,
+    times_transposed,
+)
 
 ABSENT = -1
 SCREEN_SIGMAS = 3.5
@@ -17,7 +24,7 @@ def find_keys(keys: IntArray, wanted: IntArray) -> IntArray:
     """The position of each wanted key among the keys, or ABSENT."""
     if not len(keys):
         return np.full(len(wanted), ABSENT)
-    order = np.argsort(keys)
+    order = np.argsort(keys, kind="stable")  # the quicker kind for keys that are nearly in order
     found = order.take(keys[order].searchsorted(wanted), mode="clip")
     return np.where(keys[found] == wanted, found, ABSENT)
 
@@ -70,7 +77,7 @@ class Kalman:
         """Marginalise the other states out."""
         if not kept.all():
             self.keys, self.mean = self.keys[kept], self.mean[kept]
-            self.covariance = self.covariance.compress(kept, 0).compress(kept, 1)
+            self.covariance = principal_part(self.covariance, np.flatnonzero(kept))
 
     def loosen(self, states: IntArray, variance: float | FloatArray) -> None:
         """Add independent process noise to distinct states."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ionocast.arrays import FloatArray
 
-_BLAS_ROUTINES = "syrk", "trmm"
+_BLAS_ROUTINES = "syrk", "trmm", "trsv"
 
 
 def run_in_place(name: str, *arguments: str | int | float | FloatArray) -> None:

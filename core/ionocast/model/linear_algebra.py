@@ -2,29 +2,42 @@
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, compiled
+from ionocast.arrays import FloatArray, IntArray, compiled
 from ionocast.model.lapack import run_in_place
 
 _SMALL_SIZE = 96
+_STRIP = 16  # rows that are read side by side, and so stay in the processor's cache
+
+
+def factorised(matrix: FloatArray) -> FloatArray:
+    """Cholesky's factor, in the place of a matrix in column order. What lies above the diagonal is left as it was."""
+    run_in_place("potrf", "L", len(matrix), factor := np.asfortranarray(matrix))
+    return factor
+
+
+def solved(factor: FloatArray, right: FloatArray) -> FloatArray:
+    """The vector, or the columns, that the factorised matrix turns into `right`."""
+    result = np.array(right, factor.dtype, order="F")
+    if result.ndim == 2:
+        run_in_place("potrs", "L", *result.shape, factor, result)
+    else:  # several times quicker for one
+        for layout in "NT":
+            run_in_place("trsv", "L", layout, "N", len(result), factor, result[None])
+    return result
 
 
 def inverse_factor(matrix: FloatArray) -> FloatArray:
     """The lower triangular W for which `W.T @ W` is the inverse. It takes the place of a matrix in column order."""
-    _clear_lower((factor := _inverted_factor(matrix)).T)
+    _invert_triangle(factor := factorised(matrix))
+    _clear_lower(factor.T)
     return factor
 
 
 def inverse(matrix: FloatArray) -> FloatArray:
     """The lower triangle of the inverse, likewise in its place."""
-    run_in_place("lauum", "L", len(matrix), factor := _inverted_factor(matrix))
+    _invert_triangle(factor := factorised(matrix))
+    run_in_place("lauum", "L", len(factor), factor)
     return factor
-
-
-def solved(matrix: FloatArray, right: FloatArray) -> FloatArray:
-    """The vector that the matrix turns into `right`. A matrix in column order is overwritten."""
-    column = np.array(right, matrix.dtype)[:, None]
-    run_in_place("posv", "L", len(matrix), 1, np.asfortranarray(matrix), column)
-    return column[:, 0]
 
 
 def add_products(lower: FloatArray, scale: float, columns: FloatArray) -> FloatArray:
@@ -47,23 +60,27 @@ def mirrored(lower: FloatArray) -> FloatArray:
 
 
 @compiled
+def principal_part(matrix: FloatArray, kept: IntArray) -> FloatArray:
+    """These rows and the same columns."""
+    part = np.empty((len(kept), len(kept)), matrix.dtype)
+    for row in range(len(kept)):
+        for column in range(len(kept)):
+            part[row, column] = matrix[kept[row], kept[column]]
+    return part
+
+
+@compiled
 def _mirror(upper: FloatArray) -> None:
-    for row in range(len(upper)):
-        for column in range(row):
-            upper[row, column] = upper[column, row]
+    for first in range(0, len(upper), _STRIP):
+        for row in range(first, len(upper)):
+            for column in range(first, min(first + _STRIP, row)):
+                upper[row, column] = upper[column, row]
 
 
 @compiled
 def _clear_lower(upper: FloatArray) -> None:
     for row in range(len(upper)):
         upper[row, :row] = 0
-
-
-def _inverted_factor(matrix: FloatArray) -> FloatArray:
-    """What lies above the diagonal is left as it was."""
-    run_in_place("potrf", "L", len(matrix), factor := np.asfortranarray(matrix))
-    _invert_triangle(factor)
-    return factor
 
 
 def _invert_triangle(lower: FloatArray) -> None:

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import scipy
 
 from ionocast.arrays import FloatArray, IntArray, compiled, inner
 from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M
+from ionocast.gnss.shell import SBAS_SHELL_HEIGHT_M
 from ionocast.gnss.sightlines import Sightlines
-from ionocast.model.harmonics import harmonic_basis
-from ionocast.model.linear_algebra import inverse_factor
+from ionocast.model.linear_algebra import factorised, solved
+from ionocast.model.vtec_map import VtecMap
 from ionocast.network.samples import Samples
 
 # Tuned on the eight test networks. The errors there change by a few per cent between sensible choices.
@@ -52,7 +52,8 @@ class LocalStructure(Sightlines):
         noise_tecu2 = variance_tecu2 + NOISE_TECU2 + (NOISE_TECU_PER_ROTI * np.nan_to_num(samples.roti_tecu_min)) ** 2
         known = variance_tecu2 < _WELL_CALIBRATED_TECU2
         gain = _gain(residual_tecu[known], covariance.diagonal()[known], noise_tecu2[known])
-        weight = gain * amplitude_tecu * _solved(gain * covariance, noise_tecu2, residual_tecu)
+        covariance *= gain
+        weight = gain * amplitude_tecu * _solved(covariance, noise_tecu2, residual_tecu)
         columns = samples.lat_deg, samples.lon_deg, samples.azimuth_deg, samples.elevation_deg, weight
         return cls(*(column.astype(np.float32) for column in columns))
 
@@ -74,7 +75,7 @@ class LocalStructure(Sightlines):
 def compile_local_structure() -> None:
     """Spend now the second that the first slant delay after an install would wait for the compiler."""
     LocalStructure.empty().stec_tecu(Sightlines.empty(), np.empty(0))
-    harmonic_basis(np.empty(0), np.empty(0), 0, 0)
+    VtecMap(0, 0, 0, (SBAS_SHELL_HEIGHT_M,), np.zeros((1, 1))).stec_tecu(Sightlines.empty())
 
 
 def _amplitude_tecu(lines: Sightlines, model_tecu: FloatArray) -> FloatArray:
@@ -95,22 +96,37 @@ def _solved(covariance: FloatArray, noise_tecu2: FloatArray, residual_tecu: Floa
     """
     diagonal = np.diag_indices_from(covariance)
     covariance[diagonal] += noise_tecu2 + 1e-4 * covariance[diagonal]  # for the rounding of single precision
-    whole, factor = covariance.astype(float), inverse_factor(covariance.T)
+    factor = factorised(covariance.copy().T)
+    first = solved(factor, residual_tecu).astype(float)
+    # The rays before a ray predict it no better than all do, so the factor's diagonal clears most without the inverse.
+    suspects = np.flatnonzero(abs(first) * factor.diagonal() > SCREEN_SIGMAS)
+    columns = solved(factor, np.arange(len(first))[:, None] == suspects).astype(float)
+    precision = columns[suspects, np.arange(len(suspects))]
+    excess = first[suspects] ** 2 / precision / SCREEN_SIGMAS**2 - 1
+    wild, columns, added_tecu2 = suspects[excess > 0], columns[:, excess > 0], (excess / precision)[excess > 0]
+    coupling = columns[wild] + np.diag(1 / added_tecu2)
 
-    def plain(right_tecu: FloatArray) -> FloatArray:
-        return np.asarray(factor @ right_tecu.astype(factor.dtype) @ factor, float)
+    def with_added_noise(plain: FloatArray) -> FloatArray:
+        """By Woodbury's identity, which needs no second factorisation."""
+        return np.asarray(plain - columns @ np.linalg.solve(coupling, plain[wild]))
 
-    precision = np.einsum("ij,ij->j", factor, factor)
-    excess = plain(residual_tecu) ** 2 / precision / SCREEN_SIGMAS**2 - 1
-    wild = np.flatnonzero(excess > 0)
-    added_tecu2, columns = excess[wild] / precision[wild], factor.T @ factor[:, wild]
-    whole[wild, wild] += added_tecu2
-    # Woodbury's identity adds that noise without a second factorisation. The second round makes up for rounding.
-    weight, coupling = np.zeros(len(whole)), columns[wild] + np.diag(1 / added_tecu2)
-    for _ in range(2):
-        step = plain(residual_tecu - scipy.linalg.blas.dsymv(1.0, whole.T, weight, lower=True))
-        weight += step - columns @ np.linalg.solve(coupling, step[wild])
-    return weight
+    # A second round makes up for rounding.
+    weight, left_tecu = with_added_noise(first), residual_tecu.astype(float)
+    _subtract_product(covariance, weight, left_tecu)
+    left_tecu[wild] -= added_tecu2 * weight[wild]
+    return weight + with_added_noise(solved(factor, left_tecu).astype(float))
+
+
+@functools.partial(compiled, reordered=True)
+def _subtract_product(upper: FloatArray, vector: FloatArray, total: FloatArray) -> None:
+    """Of a symmetric matrix and a vector, in the vector's precision."""
+    for line in range(len(upper)):
+        row, others, totals = upper[line, line + 1 :], vector[line + 1 :], total[line + 1 :]
+        own, product = vector[line], upper[line, line] * vector[line]
+        for at in range(len(row)):
+            product += row[at] * others[at]
+            totals[at] -= row[at] * own
+        total[line] -= product
 
 
 def _thinned(samples: Samples, variance_tecu2: FloatArray) -> IntArray:

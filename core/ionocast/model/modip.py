@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from ionocast.arrays import FloatArray
+from ionocast.arrays import FloatArray, compiled
 from ionocast.gnss.time import DAY_S
 
 # The layout of modip.npy, which tools/make_modip_table.py computes from IGRF-14, in hundredths of a degree
@@ -23,9 +23,23 @@ def _table_deg(gps_day: int) -> FloatArray:
 
 def modip_deg(lat_deg: FloatArray, lon_deg: FloatArray, gps_s: float) -> FloatArray:
     """Modip at points, for the field of that day. It is zero on the magnetic equator."""
-    table = _table_deg(int(gps_s // DAY_S))
-    y, x = (lat_deg + 90) / TABLE_STEP_DEG, (lon_deg + 180) % 360 / TABLE_STEP_DEG
-    row, column = np.minimum(y.astype(int), table.shape[0] - 2), np.minimum(x.astype(int), table.shape[1] - 2)
-    y, x, at = y - row, x - column, row * table.shape[1] + column
-    south, north = ((1 - x) * table.take(west) + x * table.take(west + 1) for west in (at, at + table.shape[1]))
-    return np.asarray((1 - y) * south + y * north, np.result_type(lat_deg, np.float32))
+    y, x = (np.asarray(lat_deg, float) + 90) / TABLE_STEP_DEG, (np.asarray(lon_deg, float) + 180) / TABLE_STEP_DEG
+    y, x = np.broadcast_arrays(y, x)
+    values_deg = _interpolated(_table_deg(int(gps_s // DAY_S)), y.flatten(), x.flatten())
+    return np.asarray(values_deg.reshape(y.shape), np.result_type(lat_deg, np.float32))
+
+
+@compiled
+def _interpolated(table: FloatArray, rows: FloatArray, columns: FloatArray) -> FloatArray:
+    """Between a table's entries. Its last column is its first again."""
+    values, height, width = np.empty(len(rows)), table.shape[0] - 1, table.shape[1] - 1
+    for at in range(len(rows)):
+        y, x = rows[at], columns[at] - width * np.floor(columns[at] / width)
+        row, column = (
+            (min(max(int(y), 0), height - 1), min(max(int(x), 0), width - 1)) if np.isfinite(x + y) else (0, 0)
+        )
+        y, x = y - row, x - column
+        south = (1 - x) * table[row, column] + x * table[row, column + 1]
+        north = (1 - x) * table[row + 1, column] + x * table[row + 1, column + 1]
+        values[at] = (1 - y) * south + y * north
+    return values

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ionocast.arrays import BoolArray, Columns, FloatArray, IntArray
-from ionocast.gnss.geodesy import chords_km, unit_vectors
+from ionocast.gnss.geodesy import chords_km, nearest_chord_km, unit_vectors
 from ionocast.gnss.sightlines import Sightlines
 from ionocast.sbas.cells import Mask
 from ionocast.sbas.points import select_points
@@ -78,7 +78,5 @@ def points_near(lat_deg: FloatArray, lon_deg: FloatArray) -> tuple[IntArray, Int
     """Band, latitude and longitude of the grid points that stations at these places can see."""
     stations = unit_vectors(lat_deg, lon_deg)
     return select_points(
-        lambda lat, lon: (
-            chords_km(unit_vectors(1.0 * lat, 1.0 * lon), stations).min(1, initial=np.inf) < STATION_REACH_KM
-        )
+        lambda lat, lon: nearest_chord_km(unit_vectors(1.0 * lat, 1.0 * lon), stations) < STATION_REACH_KM
     )

@@ -7,10 +7,11 @@ import numpy as np
 from ionocast.arrays import FloatArray, Floats
 from ionocast.formats.bits import BitReader, BitWriter
 from ionocast.formats.rtcm.frames import framed
-from ionocast.gnss.geodesy import chords_km, even_points_deg, unit_vectors
+from ionocast.gnss.geodesy import even_points_deg, nearest_chord_km, unit_vectors
 from ionocast.gnss.signals import L1_M_PER_TECU
 from ionocast.gnss.time import DAY_S, WEEK_S
 from ionocast.model.harmonics import harmonic_basis, harmonic_sum, harmonic_terms
+from ionocast.model.linear_algebra import factorised, solved
 from ionocast.products import Update
 from ionocast.sbas.give import GIVE_SIGMAS
 from ionocast.sbas.grid import UPDATE_INTERVAL_S
@@ -101,7 +102,7 @@ def decode_vtec(payload: bytes) -> VtecMessage | None:
 def _fitted_tecu(lat_deg: FloatArray, lon_deg: FloatArray, vtec_tecu: FloatArray, gps_s: float) -> FloatArray:
     """Coefficients that follow the values, and far from them their mean. Damping rises until all are in range."""
     globe_lat_deg, globe_lon_deg = even_points_deg(9.0)
-    distance_km = chords_km(unit_vectors(globe_lat_deg, globe_lon_deg), unit_vectors(lat_deg, lon_deg)).min(1)
+    distance_km = nearest_chord_km(unit_vectors(globe_lat_deg, globe_lon_deg), unit_vectors(lat_deg, lon_deg))
     pull = _PULL_TO_MEAN * (distance_km / _FULL_PULL_KM).clip(0, 1) ** 3 * (distance_km > _NO_PULL_KM)
     lat_deg, lon_deg = np.append(lat_deg, globe_lat_deg), np.append(lon_deg, globe_lon_deg)
     basis = harmonic_basis(lat_deg, _shifted_lon_deg(lon_deg, gps_s), _DEGREE, _DEGREE)
@@ -109,7 +110,9 @@ def _fitted_tecu(lat_deg: FloatArray, lon_deg: FloatArray, vtec_tecu: FloatArray
     mean_tecu, largest_tecu = vtec_tecu.mean(), _LARGEST_COEFFICIENT * _COEFFICIENT_TECU
     normal, right = basis.T @ basis, basis[: len(vtec_tecu)].T @ (vtec_tecu - mean_tecu)
     for damping in 3 * 10.0 ** np.arange(-4, 7):
-        coefficients = np.linalg.solve(normal + damping * np.diag(1.0 + harmonic_terms(_DEGREE, _DEGREE)[0]), right)
+        coefficients = solved(
+            factorised((normal + np.diag(damping * (1 + harmonic_terms(_DEGREE, _DEGREE)[0]))).T), right
+        )
         if abs(coefficients).max() < largest_tecu / 2:
             break
     coefficients[0] = min(coefficients[0] + mean_tecu, largest_tecu)

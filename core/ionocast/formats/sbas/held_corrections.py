@@ -116,9 +116,9 @@ class HeldCorrections:
         return min([sent[place] for at_s, sent in self._udreis[block] if at_s >= since_gps_s], default=DO_NOT_USE_UDREI)
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=32)
 def _integrity(message: Message) -> tuple[bool, list[list[int]]]:
-    """Whether a type 6 is an alert, and its UDREIs by block. Most are the same as the last."""
+    """Whether a type 6 is an alert, and its UDREIs by block. Most are the same as a recent one."""
     fields = message.fields()
     firsts = range(0, STREAM_SLOTS, SLOTS_PER_FAST_MESSAGE)
     return fields["iodf"][0] == ALERT_IODF, [fields["udrei"][at : at + SLOTS_PER_FAST_MESSAGE] for at in firsts]

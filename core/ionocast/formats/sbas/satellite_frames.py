@@ -198,7 +198,7 @@ def _is_alert(held: int, udrei: int, is_revision: bool) -> bool:
     return bool(is_revision or udrei >= NO_APPROACH_UDREI or UDRE_SIGMA_M[udrei - 1] > SHARP_RISE * UDRE_SIGMA_M[held])
 
 
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=32)  # the three IODFs go round
 def _integrity_message(iodf: tuple[int, ...], udrei: tuple[int, ...]) -> Message:
     unused = [NOT_MONITORED_UDREI] * (MASK_SLOTS - STREAM_SLOTS)
     return Message.of(MessageType.INTEGRITY, iodf=list(iodf), udrei=[*udrei, *unused])
