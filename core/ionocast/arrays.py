@@ -70,6 +70,11 @@ def is_among(values: IntArray, known: IntArray | Sequence[int]) -> BoolArray:
     return np.asarray(ordered.take(ordered.searchsorted(values), mode="clip") == values)
 
 
+def rms(values: FloatArray) -> float:
+    """The root mean square."""
+    return float(np.sqrt(np.mean(values**2)))
+
+
 def group_medians(group: IntArray, values: FloatArray) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
     """For each group: its label, its size, its median, and the median absolute deviation from that."""
     labels, member, sizes = np.unique(group, return_inverse=True, return_counts=True)

@@ -37,9 +37,11 @@ def products():
 
 def test_a_long_run_writes_the_same_files(children, tmp_path):
     for is_long in (False, True):
-        assert write_products(tmp_path / str(is_long), products(), dict, SbasSettings(), is_long.__bool__) == 1
+        extras = iter([{"report.json": b"{}"}]).__next__  # which can be asked only once
+        assert write_products(tmp_path / str(is_long), products(), extras, SbasSettings(), is_long.__bool__) == 1
     own, childs = ({path.name: path.read_bytes() for path in (tmp_path / name).iterdir()} for name in ("False", "True"))
     assert own == childs
+    assert childs["report.json"] == b"{}"
 
 
 def test_a_full_disk_stops_the_run_and_is_named(children, tmp_path):

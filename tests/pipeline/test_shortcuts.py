@@ -4,12 +4,17 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from ionocast.arrays import is_among
-from ionocast.gnss.geodesy import unit_vectors
+from ionocast.arrays import group_medians, is_among
+from ionocast.config.pipeline import ModelSettings
+from ionocast.gnss.geodesy import chords_km, nearest_chord_km, unit_vectors
 from ionocast.gnss.sightlines import RaisedSightlines, Sightlines
-from ionocast.model import local_structure
+from ionocast.integrity import give
+from ionocast.model import dynamics, local_structure
+from ionocast.model.harmonics import harmonic_sum
 from ionocast.model.kalman import Design, Kalman
-from ionocast.model.linear_algebra import inverse, mirrored
+from ionocast.model.lapack import run_in_place
+from ionocast.model.linear_algebra import add_products, factorised, inverse, inverse_factor, mirrored, solved
+from ionocast.model.modip import modip_deg
 
 
 def positive_definite(random, size):
@@ -31,6 +36,73 @@ def test_is_among(known):
 def test_the_inverse_by_halves(size):
     matrix = positive_definite(np.random.default_rng(0), size)
     np.testing.assert_allclose(mirrored(inverse(np.tril(matrix))) @ matrix, np.eye(size), atol=1e-10)
+
+
+@pytest.mark.parametrize("layout", "CF")
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("columns", [0, 1, 7])
+def test_lapack_in_any_layout_and_precision(layout, dtype, columns):
+    random = np.random.default_rng(0)
+    matrix, right = positive_definite(random, 130) + 100 * np.eye(130), random.normal(size=(130, columns))
+    own, own_right = (np.array(one, dtype, order=layout) for one in (matrix, right))
+    close = {"atol": 3000 * np.finfo(dtype).eps}
+    factor, whitening = factorised(own.copy(layout)), inverse_factor(own.copy(layout))
+    np.testing.assert_allclose(solved(factor, own_right), np.linalg.solve(matrix, right), **close)
+    np.testing.assert_allclose(matrix @ solved(factor, np.ones(130)), 1, **close)
+    np.testing.assert_allclose(whitening @ matrix @ whitening.T, np.eye(130), **close)
+    total = add_products(own.copy("F"), -2.0, own_right)
+    np.testing.assert_allclose(np.tril(total), np.tril(matrix - 2 * right @ right.T), **close)
+
+
+def test_lapack_refuses_what_it_would_misread():
+    with pytest.raises(np.linalg.LinAlgError, match="positive definite"):
+        factorised(-np.eye(3))
+    for matrix in (np.eye(3), np.eye(6, order="F")[::2, ::2], np.eye(3, dtype=int, order="F")):
+        with pytest.raises(ValueError, match="column order"):
+            run_in_place("potrf", "L", 3, matrix)
+    with pytest.raises(ValueError, match="5 coefficients"):
+        harmonic_sum(np.ones(5), np.zeros(1), np.zeros(1), 1, 1)
+
+
+@pytest.mark.parametrize("count", [0, 2, 50])
+def test_the_nearest_are_those_of_the_sorted_table(count):
+    points = unit_vectors(*np.random.default_rng(0).uniform(-90, 90, (2, 20 + count)))
+    table_km = chords_km(points[:20], points[20:])
+    expected_km = np.sort(np.pad(table_km, ((0, 0), (0, 3)), constant_values=np.inf))
+    np.testing.assert_array_equal(give._smallest(table_km, 3), expected_km[:, :3])
+    np.testing.assert_allclose(nearest_chord_km(points[:20], points[20:]), expected_km[:, 0].clip(0, 2 * 6378.137))
+
+
+@pytest.mark.parametrize("groups", [3, 300])
+def test_group_medians(groups):
+    random = np.random.default_rng(0)
+    group, values = random.integers(groups, size=2000) << 40, random.normal(size=2000)
+    labels, _, medians, _ = group_medians(group, values)
+    assert medians.tolist() == [np.median(values[group == label]) for label in labels]
+
+
+@pytest.mark.parametrize("order", [0, 4])
+def test_the_covariance_turns_as_the_mean_does(order):
+    settings, random = ModelSettings(degree=5, order=order), np.random.default_rng(0)
+    states = len(dynamics.cold_start(settings).mean) + 3
+
+    def predicted(mean, covariance):
+        kalman = Kalman(np.arange(states), mean.copy(), covariance.copy())
+        dynamics.predict(kalman, settings, 3600, 20.0, np.zeros(2))
+        return kalman
+
+    covariance, nothing = positive_definite(random, states), predicted(np.zeros(states), np.zeros((states, states)))
+    transition = np.array([predicted(unit, covariance).mean - nothing.mean for unit in np.eye(states)]).T
+    expected = transition @ covariance @ transition.T + nothing.covariance
+    np.testing.assert_allclose(predicted(np.zeros(states), covariance).covariance, expected, atol=1e-10)
+
+
+def test_modip_goes_round_the_globe_and_passes_nan_on():
+    lat_deg, lon_deg = np.array([-90, -12.3, 90, np.nan, 0]), np.array([-180, -47.1, 180, 0, np.nan])
+    values_deg = modip_deg(lat_deg, lon_deg, 1.3e9)
+    assert np.isnan(values_deg).tolist() == [False, False, False, True, True]
+    for turns in (-2, 1):
+        np.testing.assert_allclose(modip_deg(lat_deg, lon_deg + 360 * turns, 1.3e9), values_deg, atol=1e-9)
 
 
 @pytest.mark.parametrize("rows", [10, 60])

@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+from dataclasses import replace
 from functools import partial
 
 from ionocast.config.loader import Config
@@ -10,11 +11,12 @@ from ionocast.store import Heartbeat, StationList, Store
 from ionocast_workers.running import StoreRetry, pause
 
 
-def station_list(config: Config) -> StationList:
-    """What a worker with this configuration says of its network."""
+def station_list(config: Config, before: StationList | None = None) -> StationList:
+    """What a worker with this configuration says of its network. After a reload it keeps its seniority."""
     roles = sorted((stream.name, stream.role) for stream in config.ingest.streams)
     digest = hashlib.sha256(repr(roles).encode()).hexdigest()[:16] if roles else ""
-    return StationList(digest, config.pipeline.monitors, names=tuple(name for name, _ in roles))
+    listed = StationList(digest, config.pipeline.monitors, names=tuple(name for name, _ in roles))
+    return replace(listed, since_unix_s=before.since_unix_s) if before else listed
 
 
 async def join_network(store: Store, stop: asyncio.Event, own: Heartbeat) -> None:

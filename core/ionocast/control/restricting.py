@@ -59,10 +59,11 @@ async def in_force(store: Store) -> list[Restriction]:
 async def take_back(store: Store, restriction_id: str, reason: str = "") -> Restriction:
     """Raises UnknownRestrictionError unless it is in force."""
     reason = _checked_reason(reason)
-    found = next((one for one in await in_force(store) if one.id == restriction_id), None)
-    if found is None:
+    now_gps_s = (await store.clock.read()).now_gps_s()
+    found = next((one for one in await store.restrictions.load() if one.id == restriction_id), None)
+    if found is None or not found.is_in_force(now_gps_s):
         raise UnknownRestrictionError(f"no restriction in force has the ID {restriction_id[:LONGEST_SUBJECT]!r}")
-    now_gps_s = max(round((await store.clock.read()).now_gps_s(), 3), found.since_gps_s)
+    now_gps_s = max(round(now_gps_s, 3), found.since_gps_s)
     await store.restrictions.put([lifted := replace(found, lifted_gps_s=now_gps_s, lift_reason=reason)])
     return lifted
 

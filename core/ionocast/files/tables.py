@@ -20,6 +20,13 @@ from ionocast.files.unpacking import is_packed, read_up_to, unpack
 
 LARGEST_TABLE_BYTES = 256 << 20
 STATION_NAMES = r"((station|site|marker) )?(name|id|code)|station|site|marker|estacion|estacao|nombre|nome|codigo"
+RAY_RANGES = {
+    "gps_s": (0, 7e9),
+    "lat_deg": (-90, 90),
+    "lon_deg": (-180, 360),
+    "azimuth_deg": (-180, 360),
+    "elevation_deg": (0, 90),
+}
 _LONGEST_NAME = 100
 _HEAD_LINES = 20  # a title or notes may stand above the header
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")

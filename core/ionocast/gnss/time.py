@@ -2,6 +2,10 @@
 
 import bisect
 from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ionocast.arrays import FloatArray, Floats
 
 GPS_EPOCH = datetime(1980, 1, 6)
 DAY_S = 86_400
@@ -32,6 +36,11 @@ def to_calendar(gps_s: float) -> datetime:
 def to_iso(gps_s: float) -> str:
     """ISO 8601 text on the GPS time scale, to the nearest second."""
     return to_calendar(round(gps_s)).isoformat()
+
+
+def local_time_h(gps_s: "Floats", lon_deg: "FloatArray") -> "FloatArray":
+    """Mean solar time, from 0 to 24."""
+    return (gps_s % DAY_S / 3600 + lon_deg / 15) % 24
 
 
 def leap_seconds(gps_s: float) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ionocast.arrays import FloatArray, Floats
+from ionocast.arrays import FloatArray, Floats, inner
 from ionocast.gnss.time import DAY_S
 
 _RELATIVE_HUMIDITY = 0.7
@@ -60,7 +60,13 @@ def mops_zenith_m(lat_deg: Floats, height_m: Floats, gps_s: Floats) -> FloatArra
 
 def mops_mapping(elevation_deg: Floats) -> FloatArray:
     """Slant over zenith delay: 10.2 at 5 degrees."""
-    return np.asarray(1.001 / np.sqrt(0.002001 + np.sin(np.radians(elevation_deg)) ** 2))
+    return np.asarray(mops_mapping_of_sine(np.sin(np.radians(elevation_deg))))
+
+
+@inner
+def mops_mapping_of_sine(sine: Floats) -> Floats:
+    """The same from the elevation's sine."""
+    return 1.001 / np.sqrt(0.002001 + sine**2)
 
 
 def mops_delay_m(lat_deg: Floats, height_m: Floats, elevation_deg: Floats, gps_s: Floats) -> FloatArray:

@@ -7,7 +7,7 @@ error there passes about 3 sigma.
 import numpy as np
 
 from ionocast.arrays import FloatArray
-from ionocast.gnss.time import DAY_S
+from ionocast.gnss.time import local_time_h
 from ionocast.integrity import give
 from ionocast.integrity.give import Neighbourhood
 from ionocast.model.modip import modip_deg
@@ -46,7 +46,7 @@ def slant_terms_tecu(
 
 def _evening(area: ServiceArea, gps_s: float) -> FloatArray:
     """1 at the points under the evening's anomaly, and 0 by day and far from the magnetic equator."""
-    off_h = (gps_s % DAY_S / 3600 + area.lon_deg / 15 - EVENING_H + 12) % 24 - 12
+    off_h = (local_time_h(gps_s, area.lon_deg) - EVENING_H + 12) % 24 - 12
     off_modip = modip_deg(area.lat_deg, area.lon_deg, gps_s) / TROPICS_MODIP_DEG
     return np.asarray(np.exp(-((off_h / EVENING_WIDTH_H) ** 4) - off_modip**8))
 

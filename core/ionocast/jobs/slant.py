@@ -7,29 +7,24 @@ from pathlib import Path
 import numpy as np
 
 from ionocast.errors import InputError
-from ionocast.files.tables import csv_lines, read_table
+from ionocast.files.tables import RAY_RANGES, csv_lines, read_table
 from ionocast.files.writing import write_whole
 from ionocast.jobs.correct import correct_rays
 from ionocast.user.interpolation import Outcome
 from ionocast.user.single_frequency import GridSource
 
-_RANGES = {
-    "gps_s": (0, 7e9),
-    "lat_deg": (-90, 90),
-    "lon_deg": (-180, 360),
-    "azimuth_deg": (-180, 360),
-    "elevation_deg": (0, 90),
-}
 _HEIGHT_RANGE_M = -1000, 50_000
 _ADDED = "status", "slant_delay_m", "sigma_m"
 
 
 def answer_table(rays: Path, grids: GridSource, out: Path) -> Counter[str]:
     """Write the same rows with each ray's status, delay and sigma at L1 added, and count them by status."""
-    table = read_table(rays, list(_RANGES))
+    table = read_table(rays, list(RAY_RANGES))
     if taken := [name for name in _ADDED if table.has(name)]:
         raise InputError(f"{rays}: it has a column {taken[0]} already, which the answers need")
-    gps_s, lat_deg, lon_deg, azimuth_deg, elevation_deg = (table.numbers(name, *span) for name, span in _RANGES.items())
+    gps_s, lat_deg, lon_deg, azimuth_deg, elevation_deg = (
+        table.numbers(name, *span) for name, span in RAY_RANGES.items()
+    )
     height_m = table.numbers("height_m", *_HEIGHT_RANGE_M) if table.has("height_m") else 0.0
     found = correct_rays(grids, gps_s, lat_deg, lon_deg, azimuth_deg, elevation_deg, height_m=height_m)
     statuses = [Outcome(outcome).name.lower() for outcome in found.outcome.tolist()]

@@ -94,6 +94,7 @@ def validate(
     is_short = figures["verdict"] in (Verdict.THIN, Verdict.FAILS)
     advice = runs.wide_enough(settings.bound_scale, figures["least"]["margin"]) if is_short else None
     head = {"format_version": FORMAT_VERSION, "settings": settings.model_dump(mode="json"), "folds": runs.folds}
+    head["limits"] = {"thin_margin": THIN_MARGIN, "fewest_rays": _FEWEST_RAYS}
     return Validation(head | figures | {"advice": advice, "account": account.describe()}, account)
 
 

@@ -68,7 +68,7 @@ def _fill_basis(waves: FloatArray, degree: int, order: int, basis: FloatArray) -
     row, sine_offset = 0, (len(basis) - degree - 1) // 2
     for m in range(order + 1):
         if m:
-            _raise_order(waves, 0 * m, m, real, imaginary)
+            _raise_order(waves, 0, m, real, imaginary)
         for at in range(len(sine)):
             last[at], before[at] = 0.0, 1.0
         for n in range(m, degree + 1):

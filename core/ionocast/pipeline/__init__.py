@@ -173,6 +173,8 @@ class Pipeline:
             if update_gps_s <= until_gps_s:
                 with _BLAS.limit(limits=1, user_api="blas"):
                     update = self._update(update_gps_s)
+                for member in state.roster.members.values():
+                    member.slips = 0
                 if update:
                     yield update
 
@@ -273,8 +275,6 @@ class Pipeline:
             position_scores=PositionScores.join(satellites.scores) if satellites.scores else None,
         )
         satellites.events, satellites.scores, satellites.sigmas_m = [], [], {}
-        for member in members:
-            member.slips = 0
         return update
 
     def _scores(self, rays: ScoredRays, members: list[Member]) -> Scores:

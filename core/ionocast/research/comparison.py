@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ionocast.arrays import BoolArray, FloatArray
+from ionocast.arrays import BoolArray, FloatArray, rms
 from ionocast.errors import InputError
 from ionocast.gnss.satellites import system_of
 from ionocast.gnss.shell import obliquity
@@ -119,7 +119,7 @@ def _changes_along_arcs(rays: TecTable, error: FloatArray) -> FloatArray:
 
 
 def _rms(values: FloatArray) -> float | None:
-    return float(np.sqrt(np.mean(values**2))) if len(values) else None
+    return rms(values) if len(values) else None
 
 
 def _percent(held: BoolArray) -> float | None:

@@ -14,7 +14,7 @@ from ionocast.gnss.markers import Markers
 from ionocast.gnss.observations import Station
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.shell import pierce_point_deg
-from ionocast.gnss.time import DAY_S
+from ionocast.gnss.time import local_time_h
 from ionocast.monitoring.position_tally import PositionTally
 from ionocast.monitoring.scene import scene
 from ionocast.monitoring.scoring import SCORED_ELEVATION_DEG
@@ -121,7 +121,7 @@ class FoldedRun:
             lat_deg[rows], lon_deg[rows] = pierce_point_deg(*to_geodetic(place_m)[:2], azimuth_deg, elevation_deg[rows])
         fed = unit_vectors(fold.pierce_points.lat_deg.astype(float), fold.pierce_points.lon_deg.astype(float))
         return {
-            "local_time_h": (rays.gps_s % DAY_S / 3600 + lon_deg / 15) % 24,
+            "local_time_h": local_time_h(rays.gps_s, lon_deg),
             "elevation_deg": elevation_deg,
             "distance_km": chords_km(unit_vectors(lat_deg, lon_deg), fed).min(1, initial=np.inf),
         }

@@ -8,9 +8,9 @@ import numpy as np
 from ionocast.arrays import FloatArray, IntArray
 from ionocast.monitoring.summary import Json
 from ionocast.sbas.give import GIVE_SIGMAS
+from ionocast.user.protection import VERTICAL_SIGMAS
 
 PROMISED_SHARE = 0.999
-PROTECTED_SIGMAS = 5.33  # what a vertical protection level allows for: RTCA DO-229, appendix J
 _STEP_SIGMAS, _STEPS = 0.01, 5000
 
 
@@ -75,5 +75,5 @@ def _figures(counts: IntArray, square_m2: float, sigma_m: float, worst_sigmas: f
         "mean_bound_m": GIVE_SIGMAS * sigma_m / rays,
         "bounded_share": 1 - beyond / rays,
         "worst_sigmas": worst_sigmas,
-        "margin": 1 / max(promised_sigmas / GIVE_SIGMAS, worst_sigmas / PROTECTED_SIGMAS, 0.01),
+        "margin": 1 / max(promised_sigmas / GIVE_SIGMAS, worst_sigmas / VERTICAL_SIGMAS, 0.01),
     }

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ionocast.arrays import FloatArray
+from ionocast.arrays import FloatArray, rms
 from ionocast.errors import InputError
-from ionocast.files.tables import read_table
+from ionocast.files.tables import RAY_RANGES, read_table
 from ionocast.gnss.satellites import satellite_id
 from ionocast.gnss.shell import obliquity
 from ionocast.gnss.signals import L1_M_PER_TECU
@@ -17,14 +17,7 @@ from ionocast.research.station_tec import TecTable
 from ionocast.sbas.give import GIVE_SIGMAS
 from ionocast.user.protection import LPV_200, protection_levels, range_variance_m2
 
-_RANGES = {
-    "gps_s": (0, 7e9),
-    "lat_deg": (-90, 90),
-    "lon_deg": (-180, 360),
-    "azimuth_deg": (-180, 360),
-    "elevation_deg": (0, 90),
-    "stec_tecu": (-10_000, 10_000),
-}
+_RANGES = RAY_RANGES | {"stec_tecu": (-10_000, 10_000)}
 _FEWEST_SATELLITES = 5  # so that a fix has one to spare
 
 
@@ -69,9 +62,9 @@ def score_delays(truth: TecTable, delays: Delays, *, relative: bool = False) -> 
     highest = np.empty(len(rays), int)
     highest[rising] = rising[last_of_each(rays.arc[rising])]
     change_m = error_m - error_m[highest]
-    figures = {"dstec_rms_tecu": _rms(change_m) / L1_M_PER_TECU}
+    figures = {"dstec_rms_tecu": rms(change_m) / L1_M_PER_TECU}
     if not relative:
-        figures["vertical_rms_tecu"] = _rms(error_m / slant) / L1_M_PER_TECU
+        figures["vertical_rms_tecu"] = rms(error_m / slant) / L1_M_PER_TECU
     if delays.sigma_m is not None:
         sigma_m = delays.sigma_m[served]
         sigmas = abs(change_m) / (sigma_m + sigma_m[highest]) if relative else abs(error_m) / sigma_m
@@ -86,14 +79,10 @@ def _in_position(truth: TecTable, delay_m: FloatArray, sigma_m: FloatArray) -> d
     """The ionosphere's part alone, with one clock and the assumed bound on orbits and clocks."""
     station = np.unique(truth.station, return_inverse=True)[1]
     fix = np.unique(np.column_stack([station, truth.gps_s]), axis=0, return_inverse=True)[1].ravel()
-    rays, order = truth[np.argsort(fix, kind="stable")], np.argsort(fix, kind="stable")
+    rays = truth[order := np.argsort(fix, kind="stable")]
     variance_m2 = range_variance_m2(rays.elevation_deg, sigma_m[order])
     error_m = delay_m[order] - L1_M_PER_TECU * rays.stec_tecu
     levels = protection_levels(fix[order], rays.azimuth_deg, rays.elevation_deg, variance_m2, error_m)
     solved = levels[(levels.satellites >= _FEWEST_SATELLITES) & np.isfinite(levels.vpl_m)]
     heights = {"height_error_95_m": float(np.percentile(abs(solved.error_m[:, 2]), 95))} if len(solved) else {}
     return heights | {"lpv200_available_pct": 100 * int(solved.allows(LPV_200).sum()) / len(levels)}
-
-
-def _rms(values: FloatArray) -> float:
-    return float(np.sqrt(np.mean(values**2)))

@@ -8,10 +8,11 @@ from numpy.polynomial import polynomial
 
 from ionocast.arrays import BoolArray, FloatArray, IntArray, compiled
 from ionocast.gnss.ephemerides import NO_RECORD, KeplerEphemerides
-from ionocast.gnss.geodesy import EARTH_ROTATION_RAD_S, to_geodetic, unit_vectors
+from ionocast.gnss.geodesy import to_geodetic, unit_vectors
+from ionocast.gnss.ranging import rotation_m
 from ionocast.gnss.satellites import SATELLITE_SLOTS
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
-from ionocast.gnss.troposphere import mops_zenith_m
+from ionocast.gnss.troposphere import mops_mapping_of_sine, mops_zenith_m
 
 TELL_M = 0.15  # less than the step that makes an alert
 _LOWEST_SINE = float(np.sin(np.radians(5.0)))
@@ -90,11 +91,10 @@ def _steps_m(
                 cubic_m = cubics_m[:, sat, axis]
                 state_m[axis] = cubic_m[0] + sent_s * (cubic_m[1] + sent_s * (cubic_m[2] + sent_s * cubic_m[3]))
             x_m, y_m, z_m = state_m[0] - site_m[0], state_m[1] - site_m[1], state_m[2] - site_m[2]
-            # As `flight_range_m` and `mops_mapping`, which a compiled loop cannot call
-            swept_m2 = state_m[0] * site_m[1] - state_m[1] * site_m[0]
-            range_m = np.sqrt(x_m**2 + y_m**2 + z_m**2) + EARTH_ROTATION_RAD_S / SPEED_OF_LIGHT_M_S * swept_m2
+            turn_m = rotation_m(state_m[0], state_m[1], site_m[0], site_m[1])
+            range_m = np.sqrt(x_m**2 + y_m**2 + z_m**2) + turn_m
             sine = (x_m * up[0] + y_m * up[1] + z_m * up[2]) / range_m
-            troposphere_m = zenith_m * 1.001 / np.sqrt(0.002001 + sine**2)
+            troposphere_m = zenith_m * mops_mapping_of_sine(sine)
             left_m[when] = samples[when, 3, sat] + samples[when, 4, sat] - range_m + state_m[3] - troposphere_m
         is_known = samples[0, 0, sat] == samples[1, 0, sat] and samples[0, 1, sat] < samples[1, 1, sat] == newest_s
         steps_m[row] = left_m[1] - left_m[0] if is_known and sine > _LOWEST_SINE else np.nan

@@ -8,7 +8,7 @@ from ionocast.arrays import BoolArray, Columns, FloatArray, Floats, IntArray
 from ionocast.gnss.geodesy import unit_vectors
 from ionocast.user.least_squares import by_epoch, design_matrix, projection, propagated_m2
 
-_VERTICAL_SIGMAS, _HORIZONTAL_SIGMAS = 5.33, 6.0  # precision approach
+VERTICAL_SIGMAS, _HORIZONTAL_SIGMAS = 5.33, 6.0  # precision approach
 ASSUMED_ORBIT_CLOCK_SIGMA_M = 0.684  # UDREI 4, for where there are no satellite corrections
 
 
@@ -81,4 +81,4 @@ def levels_m(covariance_m2: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The horizontal and vertical protection level of each covariance matrix that begins with east, north and up."""
     east, north, across = covariance_m2[:, 0, 0], covariance_m2[:, 1, 1], covariance_m2[:, 0, 1]
     major_m = np.sqrt((east + north) / 2 + np.hypot((east - north) / 2, across))
-    return _HORIZONTAL_SIGMAS * major_m, _VERTICAL_SIGMAS * np.sqrt(covariance_m2[:, 2, 2])
+    return _HORIZONTAL_SIGMAS * major_m, VERTICAL_SIGMAS * np.sqrt(covariance_m2[:, 2, 2])

@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections import Counter
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 from ionocast.config.loader import Config
@@ -113,7 +112,7 @@ class EstimatorWorker:
 
         async def apply() -> None:
             self._parts.starter.markers, self._parts.steering.monitors = markers, config.pipeline.monitors
-            self._station_list = replace(station_list(config), since_unix_s=self._station_list.since_unix_s)
+            self._station_list = station_list(config, self._station_list)
             await self._store.workers.beat(self._heartbeat())
 
         return apply

@@ -5,7 +5,6 @@ import logging
 from collections import Counter, deque
 from collections.abc import AsyncGenerator, Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import partial
 from urllib.parse import urlsplit
 
@@ -96,7 +95,7 @@ class IngestWorker:
             async with self._working:
                 self._unsent = deque(self._unsent, _UNSENT_EPOCHS * len(wanted))
             self._configured, self._share.listed = wanted, list(wanted)
-            self._station_list = replace(station_list(config), since_unix_s=self._station_list.since_unix_s)
+            self._station_list = station_list(config, self._station_list)
             await self._store.stations.keep_only(wanted)
         await self._share_once()
 

@@ -11,8 +11,7 @@ import { Table, numeric } from "./table.js";
 
 const { figures, coastlines } = JSON.parse(byId("data").textContent);
 const { outlets, least, advice, siting, scene, folds } = figures;
-const FEWEST_RAYS = 1000;
-const THIN_MARGIN = 1.1;
+const { fewest_rays: FEWEST_RAYS, thin_margin: THIN_MARGIN } = figures.limits;
 const OUTLETS = { grid: t`Grid`, slant: t`Slant outlet`, satellites: t`Satellites` };
 const GROUPINGS = {
   station: t`Station`,
