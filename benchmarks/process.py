@@ -1,6 +1,7 @@
 """`ionocast process` on days of 50 and 7 stations against merely decompressing them, and the memory of three days."""
 
 import os
+import statistics
 import subprocess
 import tempfile
 import time
@@ -11,6 +12,7 @@ import hatanaka
 from tests.support.needs import IONOCAST, run_ionocast, shared_data
 
 TARGET_RATIOS, TARGET_MB = {"simulated-active": 10, "europe-2025-290": 5}, 1000
+ROUNDS = 3  # the peer takes only seconds, and varies by a third
 
 
 def resident_mb(pid):
@@ -42,13 +44,17 @@ def speed(folder):
     process(network / "obs", network / "orbits", folder, "--until", "2024-02-04T00:10:00")  # compiles, once
     for name, target_ratio in TARGET_RATIOS.items():
         network = shared_data(f"networks/{name}")
-        began_s, began_cpu_s = time.perf_counter(), sum(os.times()[:4])
-        for path in (network / "obs").iterdir():
-            hatanaka.decompress(path)
-        peer_s, peer_cpu_s = time.perf_counter() - began_s, sum(os.times()[:4]) - began_cpu_s
-        wall_s, cpu_s, peak_mb = process(network / "obs", network / "orbits", folder)
-        print(f"{name}: {wall_s:.1f} s ({cpu_s:.1f} s of CPU), hatanaka: {peer_s:.1f} s ({peer_cpu_s:.1f} s of CPU)")
-        print(f"ratio {wall_s / peer_s:.1f}, target {target_ratio}; {peak_mb:.0f} MB, target {TARGET_MB}")
+        rounds = []
+        for _ in range(ROUNDS):
+            began_s = time.perf_counter()
+            for path in (network / "obs").iterdir():
+                hatanaka.decompress(path)
+            peer_s = time.perf_counter() - began_s
+            wall_s, cpu_s, peak_mb = process(network / "obs", network / "orbits", folder)
+            rounds.append(wall_s / peer_s)
+            print(f"{name}: {wall_s:.1f} s ({cpu_s:.1f} s of CPU), {peak_mb:.0f} MB; hatanaka: {peer_s:.1f} s")
+        spread = f"{min(rounds):.1f} to {max(rounds):.1f}"
+        print(f"median ratio {statistics.median(rounds):.1f} ({spread}), target {target_ratio} within {TARGET_MB} MB")
 
 
 def memory(folder):

@@ -62,6 +62,14 @@ def _jitted(function: Callable[..., Any], reordered: bool) -> Any:
         return numba.njit(**options)(function)
 
 
+def keep_freed_memory() -> None:
+    """Have glibc reuse large arrays' memory, which it otherwise gives back and faults in again at every update.
+
+    It keeps up to twice the largest block that has been freed, if that was under 32 MiB: see mallopt(3).
+    """
+    np.empty(32_000_000, np.uint8)
+
+
 def is_among(values: IntArray, known: IntArray | Sequence[int]) -> BoolArray:
     """`np.isin` for integers, in a fraction of its time on the short arrays of one epoch."""
     ordered = np.sort(known, axis=None)

@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ionocast.arrays import keep_freed_memory
 from ionocast.config.pipeline import PipelineSettings
 from ionocast.gnss.biases import CodeBiases, DatedBiases
 from ionocast.gnss.box import Bbox
@@ -183,6 +184,7 @@ class Pipeline:
 
         So the pipeline cannot be steered, or given other rays, before the last product.
         """
+        keep_freed_memory()
         with _BLAS.limit(limits=1, user_api="blas"), ThreadPoolExecutor(1) as thread:
             try:
                 for step, following in itertools.pairwise(itertools.chain(steps, [None])):
