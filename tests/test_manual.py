@@ -82,7 +82,7 @@ def test_one_table_has_every_route():
 
 
 def test_the_listed_checksums_are_those_of_the_test_data():
-    rows = re.findall(r"`(\S+)` \| \S+ \| (\w{12}) \|", (ROOT / "docs/data.md").read_text("utf-8"))
+    rows = re.findall(r",([^,]+),[^,]+,([0-9a-f]{12})$", (ROOT / "docs/files.csv").read_text("utf-8"), re.MULTILINE)
     assert len(rows) > 50
     for name, checksum in rows:
         copies = (subprocess.check_output(["gzip", "-dc", path]) for path in shared_data().glob(f"[ns]*/*/{name}"))

@@ -117,6 +117,17 @@ def test_a_partly_sparse_design_updates_as_its_whole_matrix_does(rows):
     np.testing.assert_allclose(quick.covariance, plain.covariance, atol=1e-10)
 
 
+@pytest.mark.parametrize("rows", [1, 4])
+@pytest.mark.parametrize("dtype", [int, np.float32])
+def test_a_callers_arrays_may_be_of_any_type_and_are_left_as_they_were(rows, dtype):
+    covariance = np.eye(4, dtype=dtype)
+    kalman = Kalman(np.arange(4), np.zeros(4), covariance)
+    kalman.update(np.eye(rows, 4, dtype=dtype), np.ones(rows), np.ones(rows))
+    np.testing.assert_allclose(kalman.covariance.diagonal(), np.where(np.arange(4) < rows, 0.5, 1))
+    assert chords_km(covariance, covariance)[0, :2] == pytest.approx([0, 2**0.5 * 6378.137])
+    assert (covariance == np.eye(4)).all()
+
+
 def test_pierce_directions_are_the_pierce_points():
     lines = anywhere(np.random.default_rng(0), 100)
     for one in (lines, RaisedSightlines(*vars(lines).values(), np.full(100, 12e3))):

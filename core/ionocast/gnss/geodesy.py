@@ -64,7 +64,7 @@ def wrap_deg(lon_deg: Floats) -> FloatArray:
 
 def chords_km(first: FloatArray, second: FloatArray) -> FloatArray:
     """Straight distance on the ground from each of the first unit vectors (rows) to each of the second (columns)."""
-    return _chords_km(np.asarray(first @ second.T))
+    return _chords_km(np.asarray(first @ second.T, np.result_type(first, second, np.float32)))
 
 
 def nearest_chord_km(first: FloatArray, second: FloatArray) -> FloatArray:

@@ -96,20 +96,20 @@ class Kalman:
             self._update_by_information(design.dense() if isinstance(design, Design) else design, innovation, variance)
 
     def _update_by_innovations(self, design: FloatArray | Design, innovation: FloatArray, variance: FloatArray) -> None:
-        cross = design @ self.covariance
+        cross = np.asarray(design @ self.covariance, float)
         spread = design @ cross.T
         spread[np.diag_indices_from(spread)] += _screened(variance, innovation, spread.diagonal())
         factor = inverse_factor(spread.T)
         gain = times_transposed(cross.T, factor)
         self.mean = self.mean + gain @ (factor @ innovation)
-        self.covariance = mirrored(add_products(self.covariance.copy().T, -1.0, gain))
+        self.covariance = mirrored(add_products(np.array(self.covariance.T, float, order="F"), -1.0, gain))
 
     def _update_by_information(self, design: FloatArray, innovation: FloatArray, variance: FloatArray) -> None:
         # Only a measurement that is far out against its own noise can be far out against the prediction's too.
         far, predicted = innovation**2 > SCREEN_SIGMAS**2 * variance, np.zeros(len(variance))
         predicted[far] = ((design[far] @ self.covariance) * design[far]).sum(1)
         scale = _screened(variance, innovation, predicted) ** -0.5
-        weighted, information = design * scale[:, None], inverse(self.covariance.copy().T)
+        weighted, information = design * scale[:, None], inverse(np.array(self.covariance.T, float, order="F"))
         self.covariance = mirrored(inverse(add_products(information, 1.0, weighted.T)))
         self.mean = self.mean + self.covariance @ ((innovation * scale) @ weighted)
 

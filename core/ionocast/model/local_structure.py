@@ -14,6 +14,7 @@ from ionocast.arrays import FloatArray, IntArray, compiled, inner
 from ionocast.gnss.geodesy import SEMI_MAJOR_AXIS_M
 from ionocast.gnss.shell import SBAS_SHELL_HEIGHT_M
 from ionocast.gnss.sightlines import Sightlines
+from ionocast.model.harmonics import harmonic_basis
 from ionocast.model.linear_algebra import factorised, solved
 from ionocast.model.vtec_map import VtecMap
 from ionocast.network.samples import Samples
@@ -73,8 +74,10 @@ class LocalStructure(Sightlines):
 
 
 def compile_local_structure() -> None:
-    """Spend now the second that the first slant delay after an install would wait for the compiler."""
+    """Spend now the seconds that the first slant delay or VTEC message would wait for the compiler and imports."""
     LocalStructure.empty().stec_tecu(Sightlines.empty(), np.empty(0))
+    harmonic_basis(np.empty(0), np.empty(0), 0, 0)
+    solved(factorised(np.eye(1)), np.ones(1))
     VtecMap(0, 0, 0, (SBAS_SHELL_HEIGHT_M,), np.zeros((1, 1))).stec_tecu(Sightlines.empty())
 
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+import scipy.linalg  # noqa: F401  its BLAS must be loaded before _BLAS looks for libraries
 from threadpoolctl import ThreadpoolController
 
 from ionocast.arrays import keep_freed_memory
@@ -42,7 +43,6 @@ from ionocast.pipeline.state import PipelineState
 from ionocast.pipeline.surveying import Surveyor
 from ionocast.pipeline.watch import FRESH_S, GridWatch
 from ionocast.products import Alert, PiercePoints, PositionScores, Product, Scores, Update
-from ionocast.products import Event as Event
 from ionocast.satellites.corrections import SatelliteCorrections
 from ionocast.sbas.grid import UPDATE_INTERVAL_S, Grid
 from ionocast.sbas.points import select_points
