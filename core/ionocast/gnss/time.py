@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ionocast.arrays import FloatArray, Floats
+    from ionocast.arrays import Floats
 
 GPS_EPOCH = datetime(1980, 1, 6)
 DAY_S = 86_400
@@ -38,7 +38,7 @@ def to_iso(gps_s: float) -> str:
     return to_calendar(round(gps_s)).isoformat()
 
 
-def local_time_h(gps_s: "Floats", lon_deg: "FloatArray") -> "FloatArray":
+def local_time_h(gps_s: "Floats", lon_deg: "Floats") -> "Floats":
     """Mean solar time, from 0 to 24."""
     return (gps_s % DAY_S / 3600 + lon_deg / 15) % 24
 

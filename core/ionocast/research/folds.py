@@ -9,7 +9,7 @@ import numpy as np
 from ionocast.arrays import FloatArray
 from ionocast.config.pipeline import PipelineSettings
 from ionocast.gnss.biases import CodeBiases
-from ionocast.gnss.geodesy import chords_km, look_angles_deg, to_geodetic, unit_vectors
+from ionocast.gnss.geodesy import look_angles_deg, nearest_chord_km, to_geodetic, unit_vectors
 from ionocast.gnss.markers import Markers
 from ionocast.gnss.observations import Station
 from ionocast.gnss.orbits import Orbits
@@ -121,9 +121,9 @@ class FoldedRun:
             lat_deg[rows], lon_deg[rows] = pierce_point_deg(*to_geodetic(place_m)[:2], azimuth_deg, elevation_deg[rows])
         fed = unit_vectors(fold.pierce_points.lat_deg.astype(float), fold.pierce_points.lon_deg.astype(float))
         return {
-            "local_time_h": local_time_h(rays.gps_s, lon_deg),
+            "local_time_h": np.asarray(local_time_h(rays.gps_s, lon_deg)),
             "elevation_deg": elevation_deg,
-            "distance_km": chords_km(unit_vectors(lat_deg, lon_deg), fed).min(1, initial=np.inf),
+            "distance_km": nearest_chord_km(unit_vectors(lat_deg, lon_deg), fed),
         }
 
     def describe(self) -> Json:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ionocast.arrays import FloatArray
-from ionocast.gnss.time import DAY_S
+from ionocast.gnss.time import local_time_h
 from ionocast.sbas.grid import UPDATE_INTERVAL_S
 from ionocast.simulation.disturbances import Disturbance, PlasmaBubble, StormFront
 from ionocast.simulation.errors import BROADCAST_ERRORS
@@ -31,7 +31,7 @@ class RecurringDisturbances:
         """The disturbance of that number, counted from zero."""
         start_gps_s = self.first_gps_s + number * _EVERY_S
         lat_deg, lon_deg = _PLACES_DEG[number % len(_PLACES_DEG)]
-        local_hours = (start_gps_s % DAY_S / 3600 + lon_deg / 15) % 24
+        local_hours = local_time_h(start_gps_s, lon_deg)
         kind = PlasmaBubble if _BUBBLE_LOCAL_HOURS[0] <= local_hours < _BUBBLE_LOCAL_HOURS[1] else StormFront
         return kind(start_gps_s, lat_deg, lon_deg, duration_s=2400.0)
 
