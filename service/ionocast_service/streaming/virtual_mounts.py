@@ -55,13 +55,17 @@ class VirtualMounts:
 
     async def follow(self) -> None:
         """Send an epoch at each second of the service clock, or once a second if that runs faster. Until cancelled."""
-        grids, sent_gps_s = self._service.grids, -math.inf
+        grids, gps_s, sent_gps_s = self._service.grids, -math.inf, -math.inf
         while True:
             now_gps_s = grids.now_gps_s() or 0.0
-            await asyncio.sleep(1.002 - now_gps_s % 1 if grids.clock_rate == 1 else 1)
+            if grids.clock_rate != 1:
+                await asyncio.sleep(1)
+            elif now_gps_s // 1 != gps_s + 1:  # or the last epoch has run into this second, which is due already
+                await asyncio.sleep(1.002 - now_gps_s % 1)
+            gps_s = (grids.now_gps_s() or 0.0) // 1
             rovers = [(one, has_phase) for name, has_phase in _HAS_PHASE.items() for one in self._caster.clients(name)]
             self._service.counters.rovers = len(rovers)
-            if rovers and (gps_s := (grids.now_gps_s() or 0.0) // 1) != sent_gps_s:
+            if rovers and gps_s != sent_gps_s:
                 sent_gps_s = gps_s
                 try:
                     await self._send(rovers, gps_s)
