@@ -47,8 +47,8 @@ def rays_of(observations, orbits, sat=None):
     return rays if sat is None else rays[rays.sat == sat]
 
 
-def with_cycles(observations, sat, first, second, until_s=np.inf):
-    during = (observations.sat == sat) & (observations.gps_s >= EVENT_S) & (observations.gps_s <= until_s)
+def with_cycles(observations, sat, first, second, until_s=np.inf, from_s=EVENT_S):
+    during = (observations.sat == sat) & (observations.gps_s >= from_s) & (observations.gps_s <= until_s)
     cycles = np.where(observations.signal // 100 == 1, first, second)
     return replace(observations, phase_cycles=observations.phase_cycles + during * cycles)
 
@@ -79,6 +79,24 @@ def test_an_unflagged_slip_begins_an_arc_and_leaves_no_trace(hour, cycles):
     assert abs(rays.stec_tecu[-1] - clean.stec_tecu[-1]) < 1.5
     afresh = rays_of(observations[observations.gps_s > EVENT_S], orbits, sat)
     assert rays.stec_tecu[-1] == pytest.approx(afresh.stec_tecu[-1], abs=0.01)
+
+
+@pytest.mark.parametrize("cycles", [(2, 0), (0, 2), (-3, 0)])
+def test_a_slip_over_two_samples_begins_an_arc_though_the_code_misses_the_first(hour, cycles):
+    observations, orbits, sat = hour
+    slipped = with_cycles(with_cycles(observations, sat, 8, 8), sat, *cycles, from_s=EVENT_S + 30)
+    rays, clean = rays_of(slipped, orbits, sat), rays_of(observations, orbits, sat)
+    assert set(rays.arc) == {START_S, EVENT_S + 60}
+    assert abs(rays.stec_tecu[-1] - clean.stec_tecu[-1]) < 1.5
+
+
+def test_a_real_slip_over_two_samples_leaves_no_step_in_an_arc():
+    network = shared_data("networks/iberia-2008-148")  # 25 and then 6 TECU on G02, at 20:52:30
+    recording = read_observations(network / "obs/acor1480.08o.gz")
+    rays = TecTracker(recording.station).track(recording.observations, read_orbits([network / "orbits"])).rays
+    rays = rays[(rays.sat == 102) & (abs(rays.gps_s % 86_400 - 75_150) < 600)]
+    assert len(rays) > 35
+    assert abs(np.diff(rays.stec_tecu - rays.level_tecu))[np.diff(rays.arc) == 0].max() < 1
 
 
 def test_one_wild_phase_value_is_dropped_alone(hour):

@@ -103,12 +103,13 @@ def _cut(
         # The code moved with the phase, by far more than its noise: no slip does that, so there is no need to wait.
         is_real = abs(miss_tecu) > 2 * _offset_limit_tecu(own) and not code_says_slip
         if continues and not slipped and not is_real and (jumped or code_says_slip):
-            if not own.held_s:
+            slipped = own.held_s > 0 and (
+                (code_says_slip and own.held_code_says_slip > 0) or (jumped and _is_step(own, now_s, phase, limit_tecu))
+            )
+            # A receiver that is losing lock may slip over two samples, and the code show it only at the second
+            if not slipped and (not own.held_s or (jumped and code_says_slip)):
                 own.held_s, own.held_phase_tecu, own.held_code_says_slip = now_s, phase, code_says_slip
                 continue
-            slipped = (code_says_slip and own.held_code_says_slip > 0) or (
-                jumped and _is_step(own, now_s, phase, limit_tecu)
-            )
         if continues and not slipped:
             _extend(own, elapsed_s, miss_tecu / stretch, miss_tecu, wide_lane_miss, offset_miss_tecu)
             own.wide_lane_cycles += clock_steps_cycles
