@@ -15,7 +15,7 @@ import uvicorn
 from ionocast.config.loader import Config
 from ionocast.control.reloading import Apply, Reloader
 from ionocast.formats.rtcm.msm4 import compile_msm4
-from ionocast.model.local_structure import compile_local_structure
+from ionocast.model.local_structure import compile_slant_and_vtec
 from ionocast.store import Heartbeat, StoreError, open_store
 from ionocast.user.interpolation import compile_interpolation
 from ionocast_service.app import create_app
@@ -73,7 +73,7 @@ async def _serve(
             service.frames.follow,
             partial(_report, service, on_step),
             partial(asyncio.to_thread, compile_interpolation),
-            partial(asyncio.to_thread, compile_local_structure),
+            partial(asyncio.to_thread, compile_slant_and_vtec),
         ]
         if reloader:
             works.append(

@@ -73,7 +73,7 @@ class LocalStructure(Sightlines):
         return crossings, np.array([layer[2].searchsorted(edges_km) for layer in crossings])
 
 
-def compile_local_structure() -> None:
+def compile_slant_and_vtec() -> None:
     """Spend now the seconds that the first slant delay or VTEC message would wait for the compiler and imports."""
     LocalStructure.empty().stec_tecu(Sightlines.empty(), np.empty(0))
     harmonic_basis(np.empty(0), np.empty(0), 0, 0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ionocast.arrays import BoolArray, FloatArray, IntArray, TextArray
-from ionocast.gnss.geodesy import chords_km, unit_vectors
+from ionocast.gnss.geodesy import chords_km, nearest_chord_km, unit_vectors
 from ionocast.gnss.time import DAY_S
 from ionocast.sbas.grid import UPDATE_INTERVAL_S
 from ionocast.tec.rays import EPOCH_S
@@ -107,7 +107,7 @@ def spread_out(places: FloatArray, core: BoolArray, size: int) -> None:
     """Fill the core with the stations farthest from it, and trade one of a close pair for a far outsider."""
     core[0] |= not core.any()
     while True:
-        gap_km = np.where(core, -1, chords_km(places, places[core]).min(1))
+        gap_km = np.where(core, -1, nearest_chord_km(places, places[core]))
         if core.sum() >= size:
             break
         core[gap_km.argmax()] = True

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_factor, lapack
 
 from ionocast.arrays import BoolArray, FloatArray, IntArray
 from ionocast.gnss.satellites import System, system_of
+from ionocast.model.linear_algebra import inverse, mirrored
 from ionocast.satellites.links import LinkRanges, less_medians
 from ionocast.satellites.phase_filter import BEIDOU_FACTOR, PhaseFilter, Unknown, sparse_rows
 
@@ -70,7 +70,7 @@ def solve(
     spread[np.arange(codes), np.arange(codes)] += ranges.code_variance_m2 + RECEIVER_SIGMA_M**2
     blocks = codes + np.arange(3 * len(stations)).reshape(-1, 3)
     spread[blocks[:, :, None], blocks[:, None]] += stated_m2
-    weights, is_outlier = _without_outliers(_inverse(spread), miss_m, codes)
+    weights, is_outlier = _without_outliers(mirrored(inverse(spread)), miss_m, codes)
     pull = weights @ miss_m
 
     wanted = _satellite_rows(satellite, bias, shift, axes[sats], len(mean_m))
@@ -97,11 +97,6 @@ def _satellite_rows(
     columns[:, :3, 3], values[:, :3, 3] = shift, 1
     columns[:, 3, 0], columns[:, 3, 1], values[:, 3, :2] = satellite[:, 3], bias, 1
     return sparse_rows(columns.reshape(-1, 4), values.reshape(-1, 4), width)
-
-
-def _inverse(matrix: FloatArray) -> FloatArray:
-    lower = np.tril(lapack.dpotri(cho_factor(matrix, lower=True, check_finite=False)[0], lower=True)[0])
-    return np.asarray(lower + np.tril(lower, -1).T)
 
 
 def _without_outliers(weights: FloatArray, miss_m: FloatArray, codes: int) -> tuple[FloatArray, BoolArray]:

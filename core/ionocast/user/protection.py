@@ -6,6 +6,7 @@ import numpy as np
 
 from ionocast.arrays import BoolArray, Columns, FloatArray, Floats, IntArray
 from ionocast.gnss.geodesy import unit_vectors
+from ionocast.gnss.troposphere import mops_mapping
 from ionocast.user.least_squares import by_epoch, design_matrix, projection, propagated_m2
 
 VERTICAL_SIGMAS, _HORIZONTAL_SIGMAS = 5.33, 6.0  # precision approach
@@ -43,7 +44,7 @@ def range_variance_m2(
     elevation_deg: FloatArray, sigma_uire_m: FloatArray, orbit_clock_sigma_m: Floats = ASSUMED_ORBIT_CLOCK_SIGMA_M
 ) -> FloatArray:
     """The whole variance of a corrected range: orbit and clock, ionosphere, troposphere, multipath and noise."""
-    troposphere_m2 = (0.12 * 1.001) ** 2 / (0.002001 + np.sin(np.radians(elevation_deg)) ** 2)
+    troposphere_m2 = (0.12 * mops_mapping(elevation_deg)) ** 2
     multipath_m, noise_m = 0.13 + 0.53 * np.exp(-elevation_deg / 10), 0.11 + 0.13 * np.exp(-elevation_deg / 4)
     return np.asarray(orbit_clock_sigma_m**2 + sigma_uire_m**2 + troposphere_m2 + multipath_m**2 + noise_m**2)
 
