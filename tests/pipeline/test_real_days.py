@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import ionocast
 from ionocast.files.orbits import read_orbits
 from ionocast.offline import run, tracked_steps
 from ionocast.pipeline import Pipeline
@@ -33,3 +34,11 @@ def test_the_evening_bubbles_over_belem_trip_the_detector_and_its_daytime_does_n
 def test_the_storm_of_october_2003_is_declared():
     folder = shared_data("stations/storm-2003-303")
     assert [19 < hour < 22 for hour in hours(day(folder, folder).events("storm_began")) if hour > 12] == [True]
+
+
+def test_the_satellites_bounds_cover_a_receiver_of_another_make_than_the_networks(tmp_path):
+    network = shared_data("networks/europe-2016-005")  # BRST is its only Trimble
+    options = {"stations": network / "stations.csv", "monitors": "BRST", "until": "2016-01-05T13:00:00"}
+    (brest,) = ionocast.process(network / "obs", network / "orbits", tmp_path, **options).report()["positions"]
+    assert brest["ranges"] > 5000
+    assert brest["ranges_within_bound"] >= 0.999 * brest["ranges"]

@@ -8,8 +8,8 @@ from ionocast.satellites.broadcast import sensitivities
 
 INFLATION = 1.3  # of the filter's sigma, since its errors are not as independent as it takes them to be
 # A step just short of the monitor's limit, the clock's wander until the time-out, and the user's own receiver.
-# At ZIMJ in 2016 a floor of 0.2 m covered only 99.2 % of the ranges.
-FLOOR_M = 0.3
+# Makes differ in each satellite's code bias: at BRST, Europe's one Trimble in 2016, 0.3 m covered 98 % of the ranges.
+FLOOR_M = 0.45
 LARGEST_SIGMA_M = 2.0  # beyond this a correction is no better than the broadcast
 _LOWEST_SINE = np.sin(np.radians(5.0))
 
