@@ -3,9 +3,10 @@ import pytest
 
 import ionocast
 from ionocast.files.orbits import read_orbits
+from ionocast.jobs.score import score
 from ionocast.offline import run, tracked_steps
 from ionocast.pipeline import Pipeline
-from tests.support.needs import shared_data
+from tests.support.needs import run_ionocast, shared_data
 from tests.support.runs import Run
 
 pytestmark = pytest.mark.long
@@ -42,3 +43,14 @@ def test_the_satellites_bounds_cover_a_receiver_of_another_make_than_the_network
     (brest,) = ionocast.process(network / "obs", network / "orbits", tmp_path, **options).report()["positions"]
     assert brest["ranges"] > 5000
     assert brest["ranges_within_bound"] >= 0.999 * brest["ranges"]
+
+
+def test_a_lone_station_that_starts_in_a_storm_bounds_its_wrong_level(tmp_path):
+    network, truth = shared_data("networks/usa-2003-303"), tmp_path / "truth.csv"
+    garl, orbits = network / "obs/garl3030.03d.gz", network / "orbits"
+    ionocast.process(network / "obs", orbits, tmp_path / "both")  # by noon two stations have settled their biases
+    run_ionocast("tec", garl, "--orbits", orbits, "--biases", tmp_path / "both/biases.bia", "--out", truth)
+    ionocast.process(garl, orbits, tmp_path / "alone", until="2003-10-30T13:00:00")
+    for figures in score(tmp_path / "alone", truth).scores.values():
+        assert figures.served_pct > 25
+        assert figures.bounded_pct >= 99.9

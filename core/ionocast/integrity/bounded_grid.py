@@ -7,7 +7,7 @@ import numpy as np
 from ionocast.arrays import BoolArray, FloatArray
 from ionocast.gnss.sightlines import zeniths
 from ionocast.gnss.signals import L1_M_PER_TECU
-from ionocast.integrity.give import Evidence, Neighbourhood, filter_tecu, give_terms_tecu
+from ionocast.integrity.give import Evidence, Neighbourhood, bias_tecu, filter_tecu, give_terms_tecu
 from ionocast.integrity.monitor import OutletChecks, raise_bounds, vertical_roti
 from ionocast.integrity.silence import Witnesses
 from ionocast.integrity.slant_bounds import rounded_up_m, slant_terms_tecu
@@ -83,10 +83,12 @@ def bounded_grid(
     )
     around = Neighbourhood(area, evidence)
     terms_tecu = {"filter": estimator.vertical_sigma_tecu(area.lat_deg, area.lon_deg, middle_gps_s)}
-    change_tecu = abs(end_tecu - start_tecu)
+    change_tecu, stations = abs(end_tecu - start_tecu), len(np.unique(samples.station))
     if estimator.settings.bounds == "full":
         terms_tecu["filter"] = filter_tecu(terms_tecu["filter"])
-        terms_tecu["bias"] = np.full(len(area), estimator.biases.drift_tecu)
+        terms_tecu["bias"] = bias_tecu(
+            estimator.biases.drift_tecu, terms_tecu["filter"], estimator.past_roughness, stations
+        )
         terms_tecu |= give_terms_tecu(around, fit, vtec_tecu, change_tecu / 2, storm, estimator.level_tecu)
         if estimator.settings.grid_fit:  # near the rays, the residual term has seen this already
             terms_tecu["offset"] = around.darkness * left_to_clock_tecu(model, area.lat_deg, area.lon_deg)
@@ -97,7 +99,7 @@ def bounded_grid(
     if estimator.settings.bounds == "full":
         slant = SlantModel(model, LocalStructure.fit(samples, stec_tecu - model_tecu, variance_tecu2, model_tecu))
         own_tecu = slant.stec_tecu(zeniths(area.lat_deg, area.lon_deg), middle_gps_s)
-        network = len(np.unique(samples.station)), storm, estimator.level_tecu
+        network = stations, storm, estimator.level_tecu
         smooth_tecu = np.maximum((start_tecu + end_tecu) / 2, 0)
         own_terms_tecu = slant_terms_tecu(around, terms_tecu, smooth_tecu, residual_tecu, *network, middle_gps_s)
         slant_terms_m = _bounds_m(own_terms_tecu, around, bound_scale)

@@ -14,6 +14,8 @@ from ionocast.model.service_area import Footprints, ServiceArea
 FLOOR_TECU = 1.35
 FILTER_GAIN = 2.5  # the filter takes each update's model error as new, but it lasts for about six
 PRIOR_GAIN, LASTING_TECU = 1.5, 2.0  # a large sigma is mostly the prior's, which no repeated error has made too small
+# Tuned on GARL alone, started cold in the storm of October 2003: its level was up to 80 TECU too high for ten hours
+SMOOTH_ROUGHNESS, MOST_ROUGH_GAIN = 4.0, 3.0
 RESIDUAL_GAIN = 0.5
 SHELL_GAIN, SHELL_SHARE = 0.45, 0.012
 GAP_SHARE_PER_KM, GAP_GRADIENT_GAIN, ONE_SIDED_SHARE = 0.21e-3, 0.95, 0.035
@@ -142,6 +144,16 @@ def filter_tecu(sigma_tecu: FloatArray) -> FloatArray:
     """The filter's own standard deviation, with the errors that it takes for new at every update."""
     lasting_tecu = np.minimum((FILTER_GAIN**2 - PRIOR_GAIN**2) ** 0.5 * sigma_tecu, LASTING_TECU)
     return np.asarray(np.hypot(PRIOR_GAIN * sigma_tecu, lasting_tecu))
+
+
+def bias_tecu(drift_tecu: float, sigma_tecu: FloatArray, roughness: float, stations: int) -> FloatArray:
+    """A level that has not settled. `sigma_tecu` is the filter's term, and `roughness` its misfit as a variance ratio.
+
+    A station tells its bias from TEC only by taking the ionosphere for smooth. Where it is not, the estimate can rest
+    at a wrong level until other stations contradict it.
+    """
+    gain = min(max(roughness - SMOOTH_ROUGHNESS, 0) ** 0.5, MOST_ROUGH_GAIN)
+    return np.asarray(np.hypot(drift_tecu, gain * sigma_tecu / stations))
 
 
 def undersampling_tecu(

@@ -1,6 +1,7 @@
 """The network's Kalman filter: harmonic shells, plasmasphere, code biases and levelling errors in one state."""
 
 import itertools
+import math
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -25,6 +26,7 @@ LEAST_VTEC_TECU = 0.3
 TECU_PER_ROTI, CALM_ROTI_TECU_MIN = 4.0, 0.15
 GAIN_RATE = 0.03
 GAIN_LIMITS = 0.7, 25.0
+ROUGHNESS_MEMORY_S = 2 * 3600.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,7 @@ class Estimator:
     noise_gains: FloatArray  # by shell: how much livelier than usual the data have shown it to be
     roughness: float = 1.0  # likewise for the structure that the model cannot follow
     station_biases: StationBiases = field(default_factory=StationBiases)  # used if the settings say per-station
+    past_roughness: float = 1.0  # the highest of late, fading: what it did to the biases outlasts it
 
     @classmethod
     def cold(cls, settings: ModelSettings, gps_s: float) -> Self:
@@ -110,6 +113,7 @@ class Estimator:
         dynamics.predict(self.kalman, self.settings, gps_s - self.gps_s, self.level_tecu, self.noise_gains)
         self.biases.predict(self.kalman, gps_s - self.gps_s)
         self.biases.copy_from(self.kalman)
+        self.past_roughness *= math.exp((self.gps_s - gps_s) / ROUGHNESS_MEMORY_S)
         self.gps_s = gps_s
 
     def reopen(self, key: int, step_tecu: float, first_arc: int) -> None:
@@ -173,6 +177,7 @@ class Estimator:
         residual_tecu = samples.stec_tecu - (design @ kalman.mean)[rays]
         unexplained = float(np.mean(np.minimum(residual_tecu**2 / variance, 16)))
         self.roughness = float(np.clip(self.roughness * unexplained ** (0.5 if unexplained > 1 else 0.05), 1, 400))
+        self.past_roughness = max(self.past_roughness, self.roughness)
 
         obliquity = samples.obliquity()
         too_low = (partials @ kalman.mean[:states] < LEAST_VTEC_TECU * obliquity) & (samples.elevation_deg > 30)
