@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import signal
 import sys
 import threading
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ionocast.config.loader import Config
     from ionocast.control.reloading import Reloader
 
+_SIGNAL_AGAIN_S = 0.05
 _hangup = threading.Event()
 
 ConfigOption = Annotated[
@@ -42,13 +44,28 @@ SpeedOption = Annotated[
 ]
 
 
+def exit_on_signals() -> None:
+    """Until the role installs its own handlers, Ctrl-C and SIGTERM end it quietly."""
+    report = sys.unraisablehook
+
+    def signal_again(lost: "sys.UnraisableHookArgs") -> None:
+        # Python drops an exception that is raised inside a destructor, and would drop one from this hook too
+        if lost.exc_type is SystemExit:
+            threading.Timer(_SIGNAL_AGAIN_S, os.kill, (os.getpid(), signal.SIGTERM)).start()
+        else:
+            report(lost)
+
+    sys.unraisablehook = signal_again
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: sys.exit(0))
+
+
 @contextmanager
 def role(
     name: str, path: Path | None, *, persistent: bool = True, **overrides: Mapping[str, object]
 ) -> Iterator["Config"]:
     """The configuration, with logs set up and the data folder's Redis running if no other is configured."""
-    for number in (signal.SIGINT, signal.SIGTERM):  # until the role installs its own
-        signal.signal(number, lambda *_: sys.exit(0))
+    exit_on_signals()
     if persistent:
         signal.signal(signal.SIGHUP, lambda *_: _hangup.set())
     elif signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # a trial ends with its terminal, and cleans up
