@@ -12,6 +12,7 @@ from ionocast.gnss.markers import Markers
 from ionocast.gnss.orbits import Orbits
 from ionocast.gnss.precise import PreciseOrbits
 from ionocast.gnss.signals import SPEED_OF_LIGHT_M_S
+from ionocast.integrity.satellite_bounds import FLOOR_M
 from ionocast.monitoring.availability import Availability
 from ionocast.monitoring.position_tally import PositionTally
 from ionocast.pipeline import Pipeline
@@ -80,7 +81,8 @@ def with_records(sat, changed):
 def test_the_corrections_remove_most_of_the_broadcast_error_and_bound_the_rest_from_the_first_epoch():
     error_m, plain_m, sigma_m = range_errors_m(settled().epochs[::5])
     assert len(error_m) > 250 and error_m.std() < 0.3 * plain_m.std()
-    assert (abs(error_m) < 3.29 * sigma_m).all() and np.median(sigma_m) < 0.4
+    assert (abs(error_m) < 3.29 * sigma_m).all()
+    assert np.median(np.sqrt(sigma_m**2 - FLOOR_M**2)) < 0.25 and FLOOR_M < 0.5
     error_m, _, sigma_m = range_errors_m(settling().epochs[::4])
     assert (abs(error_m) < 3.29 * sigma_m).all()
     assert np.diff([one.gps_s for one in settling().epochs + settled().epochs]).tolist() == [30] * 129
