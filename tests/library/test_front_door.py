@@ -77,7 +77,7 @@ def test_a_missing_extra_is_named(run, monkeypatch):
         ionocast.read_biases(run.folder / "biases.bia").to_pandas()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_compare_takes_one_name_as_text(run, inputs):
     result = ionocast.compare(*inputs, run.stations[0].lower(), until="2008-05-27T12:00")
     table = result.to_pandas()

@@ -70,6 +70,7 @@ def test_the_report_agrees_with_a_run_that_withholds_one_station(network, tmp_pa
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_bounds_three_times_too_small_are_flagged_with_a_scale_that_is_enough(network):
     inputs = network / "obs", network / "orbits" / "COD21294.EPH.Z"
     narrow = PipelineSettings().model_copy(update={"bound_scale": 1 / 3})  # which no configuration can ask for
