@@ -2,7 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --no-compile
+# pip would compile on one core, and the packages' own tests too. Like pip, pass over a file that fails
+COMPILE := $(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' $(VENV)/lib/python*/site-packages || true
 
 .PHONY: demo quick test long compiled lint surface floors bench accuracy clean
 
@@ -50,14 +52,17 @@ $(BIN)/python:
 
 $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable .
+	@$(COMPILE)
 	@touch $@
 
 # nequick asks for an old NumPy that it does not need, and for a C compiler. Without it, its tests skip.
 $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[test,lint]'
 	-$(INSTALL) --no-deps nequick
+	@$(COMPILE)
 	@touch $@ $(VENV)/.run
 
 $(VENV)/.bench: $(VENV)/.test
 	$(INSTALL) --editable '.[bench]'
+	@$(COMPILE)
 	@touch $@
