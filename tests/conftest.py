@@ -8,3 +8,8 @@ gc.set_threshold(30_000)  # as the command does
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The manual's tests take minutes: at the end of the alphabet they would run with the other core idle."""
+    items.sort(key=lambda item: item.path.name != "test_manual.py")

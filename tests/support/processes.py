@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+import ssl
 import subprocess
 import tempfile
 from contextlib import contextmanager, suppress
@@ -14,6 +15,14 @@ from ionocast.store.embedded import end_with_parent
 from tests.support.needs import IONOCAST
 from tests.support.redis import wait_for
 
+_UNUSED_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # or httpx would read every certificate again at each poll
+
+
+def _prepare_child():
+    end_with_parent()
+    for number in (signal.SIGHUP, signal.SIGINT):  # under `nohup` or `&` it would inherit that they are ignored
+        signal.signal(number, signal.SIG_DFL)
+
 
 class Running:
     """One command, with its output in a file."""
@@ -22,7 +31,7 @@ class Running:
 
     def __init__(self, command, output, **options):
         self._reader, self._text = Path(output.name).open(errors="replace"), ""  # noqa: SIM115
-        self.process = subprocess.Popen(command, stdout=output, stderr=output, preexec_fn=end_with_parent, **options)
+        self.process = subprocess.Popen(command, stdout=output, stderr=output, preexec_fn=_prepare_child, **options)
 
     @property
     def output(self):
@@ -60,7 +69,7 @@ class Running:
     def get(self, path):
         """The reply, or None while nothing listens."""
         with suppress(httpx.TransportError):
-            return httpx.get(self.url + path, timeout=30, trust_env=False)
+            return httpx.get(self.url + path, timeout=30, trust_env=False, verify=_UNUSED_TLS)
 
     def wait_for_status(self, path, status=200):
         return self.wait_for(lambda: (reply := self.get(path)) and reply.status_code == status and reply)
