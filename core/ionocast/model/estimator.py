@@ -26,7 +26,7 @@ LEAST_VTEC_TECU = 0.3
 TECU_PER_ROTI, CALM_ROTI_TECU_MIN = 4.0, 0.15
 GAIN_RATE = 0.03
 GAIN_LIMITS = 0.7, 25.0
-ROUGHNESS_MEMORY_S = 2 * 3600.0
+ROUGHNESS_MEMORY_S = 2 * 3600.0  # tuned on GARL alone, started cold in the storm of October 2003
 
 
 @dataclass(frozen=True, eq=False)
