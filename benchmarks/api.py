@@ -17,7 +17,7 @@ from pathlib import Path
 
 import httpx
 
-from tests.support.needs import IONOCAST
+from tests.support.forking import IONOCAST
 from tests.support.processes import running
 from tests.support.redis import RedisServer, free_port, wait_for
 from tests.support.service import cpu_time_s, make_wide_grid

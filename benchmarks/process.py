@@ -9,7 +9,8 @@ from pathlib import Path
 
 import hatanaka
 
-from tests.support.needs import IONOCAST, run_ionocast, shared_data
+from tests.support.forking import IONOCAST
+from tests.support.needs import run_ionocast, shared_data
 
 TARGET_RATIOS, TARGET_MB = {"simulated-active": 10, "europe-2025-290": 5}, 1000
 ROUNDS = 3  # the peer takes only seconds, and varies by a third

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 
-from tests.support.needs import IONOCAST
+from tests.support.forking import IONOCAST
 
 TARGET_RATIO = 2.5
 ROUNDS = 21

@@ -9,7 +9,7 @@ from tests.support.live import LIVE_S, Users, front, live_network
 from tests.support.redis import wait_for
 from tests.support.runs import STATIONS
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.unforked]
 PLACE = -15, -50
 RAISED_M = 15
 

@@ -20,7 +20,7 @@ from tests.support.redis import wait_for
 from tests.support.runs import START_S, STATIONS, Run, between, generator, tracked
 from tests.support.satellites import REFERENCES, highest_gps_satellite
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.unforked]
 TIME_TO_ALERT_S = 6
 
 

@@ -35,7 +35,7 @@ from tests.support.rtkrcv import DIFFERENTIAL, SBAS, SINGLE, ntrip_input, rtkrcv
 from tests.support.runs import generator
 from tests.support.satellites import MONITORS, REFERENCES, simulated
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.unforked]
 START_S = (Clock().now_gps_s() // DAY_S - 1) * DAY_S + 14 * 3600 + 600
 END_S, ROVER, KEY = START_S + 2700, MONITORS[0], "a-users-key"
 

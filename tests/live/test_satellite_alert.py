@@ -15,7 +15,7 @@ from tests.support.live import LIVE_S, live_network
 from tests.support.redis import free_port, wait_for
 from tests.support.satellites import MONITORS, REFERENCES, highest_gps_satellite
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.unforked]
 STEP_S = 9
 
 

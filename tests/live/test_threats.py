@@ -14,7 +14,7 @@ from tests.support.live import LIVE_S, Users, front, live_network
 from tests.support.redis import wait_for
 from tests.support.runs import STATIONS
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.unforked]
 NORTH = [site(f"N{k}XX", 14 + 4 * (k % 2), -92 + 3 * k) for k in range(4)]
 
 

@@ -15,11 +15,12 @@ import pytest
 import yaml
 
 from ionocast.config.loader import load_config
-from tests.support.needs import IONOCAST, ROOT, program, run_ionocast, shared_data
+from tests.support.forking import IONOCAST
+from tests.support.needs import ROOT, program, run_ionocast, shared_data
 from tests.support.processes import running
 from tests.support.redis import free_port
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.unforked]
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 SERVICES = COMPOSE["services"]

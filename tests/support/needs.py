@@ -3,13 +3,14 @@
 import os
 import shutil
 import subprocess
-import sys
+import tempfile
 from pathlib import Path
 
 import pytest
 
+from tests.support.forking import IONOCAST, start
+
 ROOT = Path(__file__).parents[2]
-IONOCAST = [sys.executable, "-m", "ionocast_cli"]
 
 
 def missing(reason):
@@ -30,8 +31,15 @@ def program(name):
 
 
 def run_ionocast(*arguments, check=True, timeout_s=600, **options):
-    command = [*IONOCAST, *map(str, arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=timeout_s, **options)
+    with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+") as stderr:
+        process = start([*IONOCAST, *arguments], stdout, stderr, **options)
+        try:
+            process.wait(timeout_s)
+        finally:
+            process.kill()
+        stdout.seek(0)
+        stderr.seek(0)
+        result = subprocess.CompletedProcess(arguments, process.returncode, stdout.read(), stderr.read())
     assert "Traceback" not in result.stderr, result.stderr
     assert result.returncode == 0 or not check, result.stderr
     return result

@@ -11,17 +11,10 @@ from pathlib import Path
 
 import httpx
 
-from ionocast.store.embedded import end_with_parent
-from tests.support.needs import IONOCAST
+from tests.support.forking import IONOCAST, start
 from tests.support.redis import wait_for
 
 _UNUSED_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # or httpx would read every certificate again at each poll
-
-
-def _prepare_child():
-    end_with_parent()
-    for number in (signal.SIGHUP, signal.SIGINT):  # under `nohup` or `&` it would inherit that they are ignored
-        signal.signal(number, signal.SIG_DFL)
 
 
 class Running:
@@ -31,7 +24,7 @@ class Running:
 
     def __init__(self, command, output, **options):
         self._reader, self._text = Path(output.name).open(errors="replace"), ""  # noqa: SIM115
-        self.process = subprocess.Popen(command, stdout=output, stderr=output, preexec_fn=_prepare_child, **options)
+        self.process = start(command, output, output, **options)
 
     @property
     def output(self):

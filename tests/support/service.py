@@ -5,7 +5,6 @@ import json
 import os
 import re
 import signal
-import subprocess
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -17,8 +16,7 @@ from websockets.sync.client import connect
 
 from ionocast.products import Alert
 from ionocast.store import Clock
-from ionocast.store.embedded import end_with_parent
-from tests.support.needs import IONOCAST
+from tests.support.forking import IONOCAST, start
 from tests.support.redis import RedisServer, wait_for
 from tests.support.updates import make_grid
 
@@ -47,13 +45,8 @@ class RunningService:
         self._starts += 1
         self._log_path = self._folder / f"api-{id(self)}-{self._starts}.log"
         with self._log_path.open("w") as log:
-            self.process = subprocess.Popen(
-                [*IONOCAST, "api"],
-                env=self.redis.environment | dict(_variables("IONOCAST_SERVICE", self._settings)),
-                stdout=log,
-                stderr=log,
-                preexec_fn=end_with_parent,
-            )
+            variables = dict(_variables("IONOCAST_SERVICE", self._settings))
+            self.process = start([*IONOCAST, "api"], log, log, self.redis.environment | variables)
         self.port = self._settings["port"] = self._logged_port("http")
         if "caster_port" in self._settings:
             self.caster_port = self._settings["caster_port"] = self._logged_port("ntrip")
