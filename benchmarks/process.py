@@ -16,14 +16,16 @@ TARGET_RATIOS, TARGET_MB = {"simulated-active": 10, "europe-2025-290": 5}, 1000
 ROUNDS = 3  # the peer takes only seconds, and varies by a third
 
 
-def resident_mb(pid):
+def resident_mb(pid, parent_command=None):
     """Of a process and all its descendants; nothing for one that has just ended."""
     try:
+        if (command := Path(f"/proc/{pid}/cmdline").read_bytes()) == parent_command:
+            return 0  # between vfork and exec, a child shows its parent's memory as its own
         pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
         children = " ".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children")).split()
     except OSError:
         return 0
-    return pages * os.sysconf("SC_PAGE_SIZE") / 2**20 + sum(map(resident_mb, children))
+    return pages * os.sysconf("SC_PAGE_SIZE") / 2**20 + sum(resident_mb(child, command) for child in children)
 
 
 def process(observations, orbits, out, *options):
