@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _SIGNAL_AGAIN_S = 0.05
 _hangup = threading.Event()
+_is_stopping = False
 
 ConfigOption = Annotated[
     Path | None, typer.Option("--config", "-c", metavar="FILE", help="TOML configuration. Default: $IONOCAST_CONFIG.")
@@ -55,9 +56,25 @@ def exit_on_signals() -> None:
         else:
             report(lost)
 
+    def stop(*_: object) -> None:
+        global _is_stopping
+        _is_stopping = True
+        sys.exit(0)
+
     sys.unraisablehook = signal_again
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: sys.exit(0))
+        signal.signal(number, stop)
+
+
+@contextmanager
+def _quiet_once_stopping() -> Iterator[None]:
+    """An exit that interrupts an import can come out as another error: a RuntimeError from `__set_name__`, say."""
+    try:
+        yield
+    except Exception:
+        if _is_stopping:
+            sys.exit(0)
+        raise
 
 
 @contextmanager
@@ -71,22 +88,23 @@ def role(
     elif signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # a trial ends with its terminal, and cleans up
         signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
 
-    from ionocast.config.loader import load_config
-    from ionocast.store.embedded import embedded_server
-    from ionocast_cli.logs import start_logging
-    from ionocast_workers.pulse import start_pulse
+    with _quiet_once_stopping():
+        from ionocast.config.loader import load_config
+        from ionocast.store.embedded import embedded_server
+        from ionocast_cli.logs import start_logging
+        from ionocast_workers.pulse import start_pulse
 
-    config = load_config(path, **overrides)
-    start_logging(name, config.log)
-    start_pulse()
-    if config.pipeline.model.bounds != "full":
-        logging.getLogger(__name__).warning(
-            'pipeline.model.bounds is "covariance": GIVE is no error bound and nothing alerts. Every reply says so'
-        )
-    for doubt in config.doubts():
-        logging.getLogger(__name__).warning("%s", doubt)
-    with embedded_server(config.store, persistent=persistent):
-        yield config
+        config = load_config(path, **overrides)
+        start_logging(name, config.log)
+        start_pulse()
+        if config.pipeline.model.bounds != "full":
+            logging.getLogger(__name__).warning(
+                'pipeline.model.bounds is "covariance": GIVE is no error bound and nothing alerts. Every reply says so'
+            )
+        for doubt in config.doubts():
+            logging.getLogger(__name__).warning("%s", doubt)
+        with embedded_server(config.store, persistent=persistent):
+            yield config
 
 
 def reloader(config: "Config", path: Path | None, **overrides: Mapping[str, object]) -> "Reloader":
