@@ -40,8 +40,9 @@ def test_a_clock_step_leaves_every_outlet_within_six_seconds_and_two_replicas_se
     with live_network(tmp_path, REFERENCES, 28, faults=[fault]) as network:
         api, estimator, _ = (network.start(role) for role in ("api", "estimate", "ingest"))
         other = network.start("api", IONOCAST_SERVICE__CASTER_PORT=str(other_port))
+        for replica in (api, other):
+            replica.wait_for_status("/healthz")
         network.warm_up()
-        other.wait_for_status("/healthz")
         network.go()
         streams = [
             listen(network, port, b"GET /SBAS HTTP/1.0\r\n\r\n", RawSbasFrames().feed)
@@ -75,4 +76,5 @@ def test_a_clock_step_leaves_every_outlet_within_six_seconds_and_two_replicas_se
     seconds = [LIVE_S + second for second in range(5, int(killed_s) + 9)]
     assert [one[gps_s] for gps_s in seconds] == [two[gps_s] for gps_s in seconds]
     assert [one[gps_s] for gps_s in seconds[-2:]] == [withdrawn_message(gps_s) for gps_s in seconds[-2:]]
-    assert all(0 <= at_s - (gps_s - LIVE_S) < 1 for at_s, (_, (gps_s, _)) in streams[0] if gps_s in seconds)
+    delays_s = [(gps_s - LIVE_S, at_s + LIVE_S - gps_s) for at_s, (_, (gps_s, _)) in streams[0] if gps_s in seconds]
+    assert [(second, delay_s) for second, delay_s in delays_s if not 0 <= delay_s < 1] == []

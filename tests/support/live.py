@@ -6,6 +6,7 @@ import socket
 import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 import httpx
 import numpy as np
@@ -97,8 +98,13 @@ class LiveNetwork:
         for gps_s in (one for one in self.warm_up_epochs if self._sent_gps_s < one <= until_s):
             self.redis.set_clock(gps_s)
             self._call(self._send(self.warm_up_epochs[gps_s]))
-            wait_for(lambda until_s=gps_s: self._has_reached(until_s, len(names)), 120)
+            wait_for(partial(self._hold_until_reached, gps_s, len(names)), 120)
             self._sent_gps_s = gps_s
+
+    def _hold_until_reached(self, gps_s, stations):
+        # A clock that ran on through a slow update would be set back by `go`, after its frames had been sent
+        self.redis.set_clock(gps_s)
+        return self._has_reached(gps_s, stations)
 
     def _has_reached(self, gps_s, stations):
         if gps_s % 300 == 0:
