@@ -6,10 +6,12 @@ import os
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from types import FrameType
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,8 +21,8 @@ if TYPE_CHECKING:
     from ionocast.control.reloading import Reloader
 
 _SIGNAL_AGAIN_S = 0.05
+_IMPORTER = "<frozen importlib._bootstrap>"
 _hangup = threading.Event()
-_is_stopping = False
 
 ConfigOption = Annotated[
     Path | None, typer.Option("--config", "-c", metavar="FILE", help="TOML configuration. Default: $IONOCAST_CONFIG.")
@@ -49,32 +51,29 @@ def exit_on_signals() -> None:
     """Until the role installs its own handlers, Ctrl-C and SIGTERM end it quietly."""
     report = sys.unraisablehook
 
-    def signal_again(lost: "sys.UnraisableHookArgs") -> None:
+    def stop(_number: int, frame: FrameType | None) -> None:
+        # An exit that interrupts an import can come out as another error: a RuntimeError from `__set_name__`, say
+        if any(caller.f_code.co_filename == _IMPORTER for caller, _ in traceback.walk_stack(frame)):
+            _signal_again()
+        else:
+            sys.exit(0)
+
+    def keep_stop(lost: "sys.UnraisableHookArgs") -> None:
         # Python drops an exception that is raised inside a destructor, and would drop one from this hook too
         if lost.exc_type is SystemExit:
-            threading.Timer(_SIGNAL_AGAIN_S, os.kill, (os.getpid(), signal.SIGTERM)).start()
+            _signal_again()
         else:
             report(lost)
 
-    def stop(*_: object) -> None:
-        global _is_stopping
-        _is_stopping = True
-        sys.exit(0)
-
-    sys.unraisablehook = signal_again
+    sys.unraisablehook = keep_stop
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
 
 
-@contextmanager
-def _quiet_once_stopping() -> Iterator[None]:
-    """An exit that interrupts an import can come out as another error: a RuntimeError from `__set_name__`, say."""
-    try:
-        yield
-    except Exception:
-        if _is_stopping:
-            sys.exit(0)
-        raise
+def _signal_again() -> None:
+    timer = threading.Timer(_SIGNAL_AGAIN_S, os.kill, (os.getpid(), signal.SIGTERM))
+    timer.daemon = True
+    timer.start()
 
 
 @contextmanager
@@ -88,23 +87,22 @@ def role(
     elif signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # a trial ends with its terminal, and cleans up
         signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
 
-    with _quiet_once_stopping():
-        from ionocast.config.loader import load_config
-        from ionocast.store.embedded import embedded_server
-        from ionocast_cli.logs import start_logging
-        from ionocast_workers.pulse import start_pulse
+    from ionocast.config.loader import load_config
+    from ionocast.store.embedded import embedded_server
+    from ionocast_cli.logs import start_logging
+    from ionocast_workers.pulse import start_pulse
 
-        config = load_config(path, **overrides)
-        start_logging(name, config.log)
-        start_pulse()
-        if config.pipeline.model.bounds != "full":
-            logging.getLogger(__name__).warning(
-                'pipeline.model.bounds is "covariance": GIVE is no error bound and nothing alerts. Every reply says so'
-            )
-        for doubt in config.doubts():
-            logging.getLogger(__name__).warning("%s", doubt)
-        with embedded_server(config.store, persistent=persistent):
-            yield config
+    config = load_config(path, **overrides)
+    start_logging(name, config.log)
+    start_pulse()
+    if config.pipeline.model.bounds != "full":
+        logging.getLogger(__name__).warning(
+            'pipeline.model.bounds is "covariance": GIVE is no error bound and nothing alerts. Every reply says so'
+        )
+    for doubt in config.doubts():
+        logging.getLogger(__name__).warning("%s", doubt)
+    with embedded_server(config.store, persistent=persistent):
+        yield config
 
 
 def reloader(config: "Config", path: Path | None, **overrides: Mapping[str, object]) -> "Reloader":

@@ -12,7 +12,6 @@ import numba
 
 from ionocast.store.embedded import end_with_parent
 from ionocast_cli.main import main
-from ionocast_workers.pulse import note_step
 
 PRELOADED = (
     "ionocast.jobs.process",
@@ -65,5 +64,4 @@ if __name__ == "__main__":
     os.environ.clear()
     os.environ.update(command["env"])
     sys.argv[1:] = command["arguments"]
-    note_step()  # its time of import stands for the start of a role
     main()

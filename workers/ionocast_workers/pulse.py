@@ -23,7 +23,8 @@ def since_step_s() -> float:
 
 
 def start_pulse() -> None:
-    """If `serve` started this process, beat from a thread for as long as the working loop keeps stepping."""
+    """The first step begins. Under `serve`, beat from a thread for as long as the working loop keeps stepping."""
+    note_step()
     if (number := os.environ.pop(PIPE_VARIABLE, "")).isdecimal():
         threading.Thread(target=_beat, args=(int(number),), name="pulse", daemon=True).start()
 
