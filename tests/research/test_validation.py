@@ -81,13 +81,15 @@ def test_bounds_three_times_too_small_are_flagged_with_a_scale_that_is_enough(ne
     mended = ionocast.validate(
         *inputs, folds=3, until=UNTIL, settings=PipelineSettings(bound_scale=advice["bound_scale"])
     )
-    assert mended.verdict == "holds" and mended.figures["advice"] is None
+    assert mended.verdict == "holds" and mended.figures["advice"] is None and "too few" not in str(mended)
 
 
 def test_too_little_is_no_verdict_and_what_cannot_be_validated_is_refused(network):
     files, orbits = sorted((network / "obs").iterdir()), network / "orbits" / "COD21294.EPH.Z"
     result = ionocast.validate(files[:2], orbits, until="2020-10-29T00:10:00")
     assert result.verdict == "unknown" and "UNKNOWN" in str(result)
+    few = str(ionocast.validate(files, orbits, folds=3, until="2020-10-29T00:15:00"))
+    assert few.count("(too few rays to count)") == few.count("% bounded") > 0 and "UNKNOWN" in few
     for observations, options, cause in [
         (files[:1], {}, "two reference stations"),
         (files[:2], {"folds": 1}, "folds must be 2 to 50"),

@@ -154,6 +154,7 @@ def _summary(figures: Json) -> Iterator[str]:
             yield (
                 f"{outlet:<11}{row['rays']:>9} rays  RMS {row['rms_m']:.2f} m  "
                 f"{row['bounded_share'] * 1e4 // 1 / 100:.2f} % bounded  margin {row['margin']:.2f}"
+                + ("" if row["rays"] >= _FEWEST_RAYS else "  (too few rays to count)")
             )
     if not (least := figures["least"]):
         yield f"UNKNOWN: fewer than {_FEWEST_RAYS} rays could be scored. Give a longer time, or closer stations."
