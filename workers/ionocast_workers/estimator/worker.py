@@ -13,6 +13,7 @@ from ionocast.files.reading import read_biases
 from ionocast.formats.sbas.broadcast import mask_problem
 from ionocast.gnss.biases import CodeBiases
 from ionocast.gnss.box import Bbox
+from ionocast.model.local_structure import compile_slant_and_vtec
 from ionocast.sbas.points import select_points
 from ionocast.store import (
     ESTIMATOR_LEASE,
@@ -89,6 +90,8 @@ class EstimatorWorker:
             )
         for chore in chores:
             chore.add_done_callback(lambda _: self._stop.set())  # one that fails must not go unnoticed
+        # Loading Numba within the first update, or a standby's, would use up the time for which its grid is watched
+        chores.append(asyncio.create_task(asyncio.to_thread(compile_slant_and_vtec)))
         try:
             await self._patiently(self._store.trim_history)
             await join_network(self._store, self._stop, self._heartbeat())
