@@ -104,7 +104,8 @@ def set_a_station_aside_and_take_it_back(page, demo):
 
 def test_the_demo_is_followed_until_it_stops(browser):
     with running("demo", "--port", 0, "--speed", 120) as demo:
-        demo.wait_for_status("/healthz")
+        # The first update loads compiled loops. On a busy machine that outlasts its watch, and it is rightly refused
+        demo.wait_for(lambda: demo.wait_for_status("/readyz").json()["sequence"] > 1)
         with watched_page(browser, demo.url) as page:
             expect(page.locator("#source-banner")).to_contain_text("Simulated data")
             expect(page.locator("#layer-title")).to_have_text("APV-I availability")
